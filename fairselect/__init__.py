@@ -1,0 +1,3 @@
+"""Pick a small subset that stands for a data set and treats every group fairly."""
+
+__version__ = "1.0.0"
