@@ -1,0 +1,98 @@
+"""ResNet18Embedder against a plain DataLoader loop: python -m benchmarks.embedding [FOLDER]
+
+FOLDER holds class subfolders; the default is the flowers data. Every time includes loading the weights.
+"""
+
+import argparse
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import torch
+from huggingface_hub import hf_hub_download
+from PIL import Image
+from safetensors.torch import load_file
+from torch.utils.data import DataLoader
+from torchvision import transforms
+from torchvision.datasets import ImageFolder
+from torchvision.models import resnet18
+
+from benchmarks.datasets import data_path
+from fairselect.vision import ResNet18Embedder, list_images
+
+
+def plain_loop(folder, checkpoint, batch_size, num_workers):
+    """What one would write without fairselect."""
+    model = resnet18()
+    model.load_state_dict(load_file(checkpoint))
+    model.fc = torch.nn.Identity()
+    model.eval()
+    preprocess = transforms.Compose(
+        [
+            transforms.Resize(235, transforms.InterpolationMode.BICUBIC),
+            transforms.CenterCrop(224),
+            transforms.ToTensor(),
+            transforms.Normalize([0.485, 0.456, 0.406], [0.229, 0.224, 0.225]),
+        ]
+    )
+    loader = DataLoader(ImageFolder(folder, preprocess), batch_size, num_workers=num_workers)
+    with torch.inference_mode():
+        return torch.cat([model(images) for images, _ in loader]).numpy()
+
+
+def enlarged(folder, target, count):
+    """Stand-ins for a camera's files: some of the photos, enlarged to 12 megapixels."""
+    (target / "photos").mkdir(parents=True)
+    for number, path in enumerate(list_images(folder)[0][:count]):
+        with Image.open(path) as image:
+            image.convert("RGB").resize((4000, 3000)).save(target / "photos" / f"{number:04}.jpg", quality=92)
+    return target
+
+
+def compare(folder, cache, repeats):
+    checkpoint = hf_hub_download("timm/resnet18.a1_in1k", "model.safetensors")
+    embedder = partial(ResNet18Embedder, device="cpu", verbose=False)
+    embedder(cache=cache).transform(folder)
+    runs = {
+        f"DataLoader, batch {size}, {workers} workers": partial(plain_loop, folder, checkpoint, size, workers)
+        for size, workers in [(64, 2), (16, 0), (16, 2)]
+    }
+    loops = list(runs)
+    runs['precision="float32"'] = partial(embedder(precision="float32").transform, folder)
+    runs["defaults"] = partial(embedder().transform, folder)
+    runs["from the cache"] = partial(embedder(cache=cache).transform, folder)
+
+    seconds, features = {name: [] for name in runs}, {}
+    for _ in range(repeats):  # In turn, so that a slow spell of the machine hits all alike.
+        for name, run in runs.items():
+            start = time.perf_counter()
+            features[name] = run()
+            seconds[name].append(time.perf_counter() - start)
+
+    reference = features[loops[0]]
+    best_loop = min(np.median(seconds[name]) for name in loops)
+    print(f"{len(reference)} images, {torch.get_num_threads()} threads, median of {repeats}")
+    print("| Method | Images/s | Against the best loop | Lowest cosine to the loop |\n|---|---|---|---|")
+    for name, found in features.items():
+        median = np.median(seconds[name])
+        cosine = torch.cosine_similarity(torch.tensor(found), torch.tensor(reference)).min()
+        print(f"| {name} | {len(found) / median:.0f} | {best_loop / median:.2f}x | {cosine:.4f} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--large", type=int, metavar="N", help="use N photos enlarged to 12 megapixels")
+    arguments = parser.parse_args()
+    folder = arguments.folder or data_path("flowers")
+    with tempfile.TemporaryDirectory() as scratch:
+        if arguments.large:
+            folder = enlarged(folder, Path(scratch, "large"), arguments.large)
+        compare(folder, Path(scratch, "cache"), arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,25 @@
+"""From a folder of photos to features that a selector can work on."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fairselect.vision._folder import list_images
+
+if TYPE_CHECKING:
+    from fairselect.vision._damage import find_damaged
+    from fairselect.vision._embedder import ResNet18Embedder
+
+__all__ = ["ResNet18Embedder", "find_damaged", "list_images"]
+
+# Loaded on first use, so that listing a folder needs neither torch nor Pillow.
+_HOMES = {"ResNet18Embedder": "_embedder", "find_damaged": "_damage"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

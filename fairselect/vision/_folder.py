@@ -1,0 +1,90 @@
+"""Finding the image files in a folder, and their labels."""
+
+import os
+import unicodedata
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+# HEIC needs a Pillow plug-in. It is listed anyway: an error beats a summary that omits a phone's photos.
+_EXTENSIONS = (
+    ".avif", ".bmp", ".gif", ".heic", ".heif", ".jfif", ".jp2", ".jpe", ".jpeg", ".jpg",
+    ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff", ".webp",
+)  # fmt: skip
+# Zip files from macOS and Synology drives leave thumbnails and metadata in these.
+_SYSTEM_FOLDERS = {"__MACOSX", "@eaDir"}
+_LOOSE_LABEL = "."
+
+
+def list_images(
+    folder: str | os.PathLike[str], *, skip_damaged: bool = False
+) -> tuple[list[Path], list[str] | None]:
+    """List the images below a folder, labelled by the subfolder that each is in.
+
+    Parameters
+    ----------
+    folder : str or path
+        Searched at any depth. Hidden files and folders are left out, and extensions match in any case.
+    skip_damaged : bool, default=False
+        Decode every file, and leave those that fail out of both lists, with a warning that names them.
+
+    Returns
+    -------
+    paths : list of Path
+        Sorted, in the same order on every system.
+    labels : list of str, or None
+        For each path, the first subfolder below ``folder``, or ``"."`` for an image that lies beside the
+        subfolders. None if no image is in a subfolder.
+    """
+    root = Path(folder).expanduser()
+    if not root.exists():
+        raise FileNotFoundError(f"There is no folder '{root}'. Check the path.")
+    if not root.is_dir():
+        raise NotADirectoryError(f"'{root}' is a file. Give the folder that holds the images.")
+    paths = list(_walk(root, frozenset()))
+    if not paths:
+        raise ValueError(
+            f"There are no images in '{root}' or its subfolders. "
+            f"Image files end in {', '.join(_EXTENSIONS)}; hidden ones are left out."
+        )
+    if skip_damaged:
+        paths = _without_damaged(paths)
+    labels = [_label(path.relative_to(root)) for path in paths]
+    return paths, None if set(labels) == {_LOOSE_LABEL} else labels
+
+
+def _walk(folder: Path, ancestors: frozenset[Path]) -> Iterator[Path]:
+    real = folder.resolve()
+    if real in ancestors:  # A link that leads back up would never end.
+        return
+    with os.scandir(folder) as scan:
+        entries = sorted(scan, key=lambda entry: _composed(entry.name))
+    for entry in entries:
+        if entry.name.startswith(".") or entry.name in _SYSTEM_FOLDERS:
+            continue
+        if entry.is_dir():
+            yield from _walk(folder / entry.name, ancestors | {real})
+        elif entry.name.lower().endswith(_EXTENSIONS):
+            yield folder / entry.name
+
+
+def _without_damaged(paths: list[Path]) -> list[Path]:
+    from fairselect.vision._damage import find_damaged, first_few
+
+    damaged = find_damaged(paths)
+    if len(damaged) == len(paths):
+        raise ValueError(f"None of the {len(paths):,} images can be read. {first_few(damaged)}")
+    if damaged:
+        warnings.warn(
+            f"Skipped {len(damaged):,} of {len(paths):,} images. {first_few(damaged)}", stacklevel=3
+        )
+    return [path for position, path in enumerate(paths) if position not in damaged]
+
+
+def _label(relative: Path) -> str:
+    return _composed(relative.parts[0]) if len(relative.parts) > 1 else _LOOSE_LABEL
+
+
+def _composed(name: str) -> str:
+    """macOS stores an accent apart from its letter, which would not equal the same name when typed."""
+    return unicodedata.normalize("NFC", name)
