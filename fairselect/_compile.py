@@ -1,0 +1,43 @@
+"""The one way this package compiles a function."""
+
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, keep the result on disk, and run without the GIL."""
+    return _jit(function, fastmath=False)
+
+
+def vectorised(function: Function) -> Function:
+    """Like `compiled`, but sums may be reordered, which SIMD needs."""
+    return _jit(function, fastmath={"reassoc", "contract", "nsz", "nnan"})
+
+
+def _jit(function: Function, fastmath: Any) -> Function:
+    # numba's cache misses changes to callees in other files, so their checksum goes into the name.
+    files = {f.py_func.__code__.co_filename for f in function.__globals__.values() if _is_compiled(f)}
+    files.discard(function.__code__.co_filename)
+    if files:
+        function.__qualname__ += f"_{sum(map(_checksum, files)):x}"
+    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
+    try:
+        return njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return njit(**options)(function)
+
+
+def _is_compiled(value: object) -> bool:
+    return type(value).__name__ == "CPUDispatcher"
+
+
+@cache
+def _checksum(file: str) -> int:
+    return zlib.crc32(Path(file).read_bytes())

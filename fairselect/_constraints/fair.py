@@ -1,0 +1,140 @@
+"""Each group's share of the selected rows lies between two bounds, exactly."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fairselect._constraints.limit import Family, Limit, Population
+from fairselect._data import Array
+
+
+class FairShares(Family):
+    def __init__(self, population: Population, low: Array, high: Array) -> None:
+        self.population, self.low, self.high = population, low, high
+        self.supply = population.counts()
+        self._initial = population.counts(population.initial)
+        self.is_owed_rows = low > 0
+
+    def measure(self, rows: Array) -> float:
+        return len(rows)
+
+    def intervals(self, sizes: Array) -> tuple[Array, Array]:
+        """The real bounds on each group's count, with a row for each size."""
+        return sizes[:, None] * self.low, sizes[:, None] * self.high
+
+    def count_bounds(self, sizes: Array) -> tuple[Array, Array]:
+        low, high = map(snapped, self.intervals(sizes))
+        # An interval that holds no whole number allows the one on either side.
+        is_empty = np.ceil(low) > np.floor(high)
+        least, most = np.ceil(low) - is_empty, np.floor(high) + is_empty
+        outward = ((least.sum(axis=1) > sizes) | (most.sum(axis=1) < sizes))[:, None]
+        return np.where(outward, np.floor(low), least).astype(np.int64), np.where(outward, np.ceil(high), most)
+
+    def limit(self, scale: float) -> Limit:
+        least, most = self.count_bounds(np.array([scale]))
+        return Limit(least[0], np.minimum(most[0], self.supply), int(scale), must_fill=True)
+
+    def envelope(self, lowest: float, highest: float) -> Limit:
+        if lowest == highest:
+            return self.limit(lowest)
+        low, high = map(snapped, self.intervals(np.array([lowest, highest])))
+        return Limit(np.floor(low[0]).astype(np.int64), np.ceil(high[1]), int(highest))
+
+    @cached_property
+    def largest(self) -> float:  # type: ignore[override]
+        return self.at_most(len(self.population.groups)) or 0
+
+    def check_initial(self) -> None:
+        if not self.largest:
+            group = int(np.argmax(self._initial / np.maximum(self.high, 1e-300)))
+            raise ValueError(
+                f"No fair selection contains initial: its {self._initial[group]} rows of group "
+                f"{self.population.labels[group]!r} need more rows of the other groups than there are. "
+                "Shorten initial, or change shares."
+            )
+
+    def scale_of(self, rows: Array) -> float:
+        counts = self.population.counts(rows)
+        start = max(len(rows), 1, int(np.max((counts - 1) / np.maximum(self.high, 1e-12))))
+        return self._first(range(start, self._most_supplied + 1), counts) or np.inf
+
+    def at_most(self, scale: float) -> float | None:
+        highest = int(min(scale, self._most_supplied))
+        return self._first(range(highest, max(len(self.population.initial), 1) - 1, -1), self._initial)
+
+    def below(self, scale: float) -> float | None:
+        return self.at_most(scale - 1)
+
+    def above(self, scale: float) -> float:
+        return self.round_up(scale + 1)
+
+    def round_up(self, scale: float) -> float:
+        return self._first(range(max(1, int(np.ceil(scale))), self._most_supplied + 1), self._initial) or scale
+
+    def check(self, size: int) -> None:
+        if self._first(range(size, size + 1), self._initial):
+            return
+        nothing, labels = np.zeros_like(self._initial), self.population.labels
+        least, most = (bounds[0] for bounds in self.count_bounds(np.array([size])))
+        if self._first(range(size, size + 1), nothing):
+            group = int(np.argmax(self._initial - most if (self._initial > most).any() else self._initial - least))
+            works = self.scale_of(self.population.initial)
+            cure = f"raise n_samples to {works}" if size < works < np.inf else "change shares"
+            raise ValueError(
+                f"initial has {self._initial.sum()} rows, {self._initial[group]} of them in group {labels[group]!r}, "
+                f"and no fair selection of {size} rows contains them. Shorten initial, or {cure}."
+            )
+        if size > self.supply.sum():
+            cause = f"X has only {self.supply.sum()} rows"
+        else:
+            group = int(np.argmax(least - self.supply if (least > self.supply).any() else most - self.supply))
+            needed = max(least[group], self.supply[group] + 1)
+            cause = f"group {labels[group]!r} has {self.supply[group]} rows, and its share needs {needed} or more"
+        largest = self._first(range(self._most_supplied, 0, -1), nothing)
+        cure = "" if size > self.supply.sum() else " Lower n_samples, or use shares='balanced'."
+        raise ValueError(
+            f"Cannot select n_samples={size} rows: {cause}. The largest size that works is {largest}.{cure}"
+        )
+
+    @cached_property
+    def _most_supplied(self) -> int:
+        return int(min(self.supply.sum(), np.min((self.supply + 1) / np.maximum(self.low, 1e-12)) + 1))
+
+    def _first(self, sizes: range, counts: Array) -> int | None:
+        """The first size at which a fair selection can contain these counts.
+
+        Rounding lets one size fail between two that work, so they are tried in turn.
+        """
+        batch = 4
+        while sizes:
+            tried, sizes = np.array(sizes[:batch]), sizes[batch:]
+            least, most = self.count_bounds(tried)
+            least, most = np.maximum(least, counts), np.minimum(most, self.supply)
+            works = (least <= most).all(axis=1) & (least.sum(axis=1) <= tried) & (most.sum(axis=1) >= tried)
+            if works.any():
+                return int(tried[works.argmax()])
+            batch = min(4 * batch, 2**18 // len(counts) + 1)
+        return None
+
+
+class BalancedShares(FairShares):
+    """Equal shares, except that a group too small for its share gives all its rows."""
+
+    def __init__(self, population: Population, tolerance: float) -> None:
+        n_groups = len(population.labels)
+        super().__init__(population, np.zeros(n_groups), np.ones(n_groups))
+        self.tolerance, self.is_owed_rows = tolerance, np.ones(n_groups, bool)
+        self._levels = np.unique(np.append(population.sizes, 0))
+        self._sizes_at_levels = np.array([np.minimum(population.sizes, level).sum() for level in self._levels])
+
+    def intervals(self, sizes: Array) -> tuple[Array, Array]:
+        level = np.interp(sizes, self._sizes_at_levels, self._levels)[:, None]
+        whole = self.population.sizes
+        low = np.where(whole <= snapped(level), whole, level * (1 - self.tolerance))
+        return low, np.minimum(whole, level * (1 + self.tolerance))
+
+
+def snapped(counts: Array) -> Array:
+    """Float error, as in 0.18 * 50, must not move a bound."""
+    whole = np.rint(counts)
+    return np.where(np.abs(counts - whole) <= 1e-9 + 1e-13 * whole, whole, counts)

@@ -1,0 +1,89 @@
+"""Checks of single parameters, which run before any data is read."""
+
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+import fairselect.objectives as objectives
+
+OBJECTIVE_NAMES = {
+    "facility_location": objectives.FacilityLocation,
+    "log_det": objectives.LogDet,
+    "set_cover": objectives.SetCover,
+    "graph_cut": objectives.GraphCut,
+    "feature_based": objectives.FeatureBased,
+}
+
+_NUMBERS: dict[str, tuple[type, Callable[[Any], bool], str]] = {
+    "coverage": (Real, lambda x: 0 < x <= 1, "a fraction above 0 and up to 1, such as 0.8"),
+    "threshold": (Real, lambda x: 0 < x < np.inf, "a positive value of the objective"),
+    "n_samples": (
+        Real,
+        lambda x: x >= 1 if isinstance(x, Integral) else 0 < x <= 1,
+        "a positive int, or a float up to 1.0 for a fraction of the rows",
+    ),
+    "budget": (Real, lambda x: 0 <= x < np.inf, "a finite number of at least 0"),
+    "tolerance": (Real, lambda x: 0 <= x <= 1, "between 0 and 1"),
+    "refine": (Real, lambda x: 0 <= x < np.inf, "a finite number of at least 0"),
+    "epsilon": (Real, lambda x: 1e-4 <= x < 1, "at least 0.0001 and below 1"),
+    "alpha": (Real, lambda x: 0 < x < np.inf, "a positive number"),
+    "delta": (Real, lambda x: 0 < x < 1, "above 0 and below 1"),
+    "max_trials": (Integral, lambda x: x >= 1, "a positive int"),
+    "size": (Integral, lambda x: x >= 1, "a positive int"),
+    "n_jobs": (Integral, lambda x: x != 0, "a number of threads, or -1 for all cores"),
+}
+_OPTIONAL = {"coverage", "threshold", "n_samples", "budget", "max_trials", "n_jobs"}
+
+
+def check_numbers(**parameters: Any) -> None:
+    for name, value in parameters.items():
+        if name not in _NUMBERS or (value is None and name in _OPTIONAL):
+            continue
+        kind, is_valid, meaning = _NUMBERS[name]
+        if not isinstance(value, kind) or (isinstance(value, bool) and name != "refine") or not is_valid(value):
+            raise ValueError(f"{name} must be {meaning}, got {value!r}.")
+
+
+def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if not (np.isscalar(value) and value in choices):
+        raise ValueError(f"{name} must be one of {list(choices)}, got {value!r}.")
+
+
+def check_shares(shares: Any, names: tuple[str, ...] = ("proportional", "equal")) -> None:
+    if not (hasattr(shares, "items") or (isinstance(shares, str) and shares in names)):
+        raise ValueError(f"shares must be one of {list(names)} or a dict from label to share, got {shares!r}.")
+
+
+def as_objective(objective: Any) -> objectives.Objective:
+    if isinstance(objective, str):
+        check_choice("objective", objective, tuple(OBJECTIVE_NAMES))
+        objective = OBJECTIVE_NAMES[objective]()
+    if isinstance(objective, type) and issubclass(objective, objectives.Objective):
+        raise TypeError(f"objective must be an instance. Pass {objective.__name__}(), with parentheses.")
+    if not isinstance(objective, objectives.Objective):
+        cure = "Wrap a function in CustomObjective." if callable(objective) else "Other parameters go by keyword."
+        raise TypeError(f"objective must be one of {list(OBJECTIVE_NAMES)} or an Objective, got {objective!r}. {cure}")
+    objective._check()
+    return objective
+
+
+def require_monotone(objective: objectives.Objective, user: str) -> None:
+    if not objective.monotone:
+        raise ValueError(
+            f"{user} needs a monotone objective, and more rows can lower {objective!r}. "
+            "Use NonmonotoneCoverSelector or QuotaSelector, or lower the objective's redundancy."
+        )
+
+
+def as_seed(random_state: Any) -> int:
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    try:
+        return int(check_random_state(random_state).randint(2**31 - 1))
+    except ValueError:
+        raise ValueError(
+            f"random_state must be an int of at least 0, a generator or None, got {random_state!r}."
+        ) from None

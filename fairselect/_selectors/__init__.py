@@ -1,0 +1,1 @@
+"""The scikit-learn face: check the input, call a solver, set the attributes."""

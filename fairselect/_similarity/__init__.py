@@ -1,0 +1,1 @@
+"""Kernels, neighbour search, and the stored similarities that objectives work on."""

@@ -1,0 +1,121 @@
+"""Each row's most similar rows: by FAISS where distances decide, else a block at a time."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairselect._compile import vectorised
+from fairselect._data import Array, fixed_sample
+from fairselect._runtime import parallel_for, slices
+from fairselect._similarity.kernels import DistanceKernel, Kernel
+from fairselect._similarity.kmeans import k_means
+from fairselect._similarity.points import Batch
+
+_EXACT_BASE_ROWS = 4096
+_EXACT_OPERATIONS = 1e11
+_TASK_OPERATIONS = 2e9
+
+
+class Neighbours(NamedTuple):
+    columns: Array
+    """Positions in the searched rows; -1 where the index found too few."""
+    losses: Array
+    method: str
+
+
+def check_n_neighbors(n_neighbors: Any) -> None:
+    is_count = isinstance(n_neighbors, Integral) and not isinstance(n_neighbors, bool) and int(n_neighbors) > 0
+    if not (is_count or n_neighbors is None or (isinstance(n_neighbors, str) and n_neighbors == "auto")):
+        raise ValueError(f"n_neighbors must be 'auto', None (dense) or a positive int, got {n_neighbors!r}.")
+
+
+def suits_faiss(kernel: Kernel) -> bool:
+    """FAISS needs dense float32, which cannot tell rows apart that lie very close for their length."""
+    return isinstance(kernel, DistanceKernel) and not kernel.points.is_sparse and kernel.points.spacing > 1e-6
+
+
+def nearest(kernel: Kernel, rows: Array, among: Array, count: int) -> Neighbours:
+    """For each of ``rows``, its ``count`` most similar rows of ``among``, in no order."""
+    count = min(count, len(among))
+    columns, losses = np.empty((len(rows), count), np.int32), np.empty((len(rows), count), np.float32)
+    if not suits_faiss(kernel):
+
+        def keep_best(part: slice, block: Array) -> None:
+            columns[part] = np.argpartition(block, count - 1, axis=1)[:, :count]
+            losses[part] = np.take_along_axis(block, columns[part], axis=1)
+
+        list(kernel.losses_to(rows, among, keep_best))
+        return Neighbours(columns, losses, "exact graph")
+
+    assert isinstance(kernel, DistanceKernel)
+    index, scanned = _build_index(kernel, among, len(rows), count)
+    is_zero = kernel.points.is_zero
+
+    def search(part: slice) -> None:
+        queries = _for_faiss(kernel.take(rows[part]))
+        with _faiss():
+            distances, columns[part] = index.search(queries, count)
+        if scanned == len(among):  # the flat index subtracts large norms, which loses digits
+            _measure(queries, _stored_vectors(index), columns[part], distances)
+        distances[is_zero[rows[part], None] | is_zero[among][columns[part]]] = 2
+        distances[columns[part] < 0] = 0
+        losses[part] = kernel.loss_at(distances)
+
+    chunk = _TASK_OPERATIONS / (scanned * (kernel.points.n_columns + 32))
+    parallel_for(search, slices(len(rows), np.clip(chunk if scanned == len(among) else chunk / 4, 32, 4096)))
+    return Neighbours(columns, losses, "exact FAISS graph" if scanned == len(among) else "approximate FAISS index")
+
+
+def _build_index(kernel: DistanceKernel, rows: Array, n_queries: int, count: int) -> tuple[Any, int]:
+    """An index of the rows, and about how many of them one query scans."""
+    n_columns = kernel.points.n_columns
+    n_lists = int(np.sqrt(len(rows)))
+    n_probes = max(8, n_lists // 40, 8 * count * n_lists // len(rows))
+    is_cheap = len(rows) <= _EXACT_BASE_ROWS or n_queries * len(rows) * (n_columns + 64) <= _EXACT_OPERATIONS
+    with _faiss() as faiss:
+        index = faiss.IndexFlatL2(n_columns)
+        scanned = len(rows)
+        if not is_cheap and 6 * n_probes < n_lists:
+            sample = kernel.take(rows[fixed_sample(len(rows), 40 * n_lists)]).coordinates
+            index.add(k_means(sample, n_lists, n_iterations=6).astype(np.float32))
+            index = faiss.IndexIVFFlat(index, n_columns, n_lists)
+            index.nprobe, scanned = n_probes, len(rows) * n_probes // n_lists
+        for part in slices(len(rows), _TASK_OPERATIONS / (n_lists * n_columns + 10_000)):
+            index.add(_for_faiss(kernel.take(rows[part])))
+    return index, scanned
+
+
+@contextmanager
+def _faiss() -> Iterator[Any]:
+    """FAISS on one thread; OpenMP keeps that setting for each calling thread."""
+    import faiss
+
+    before = faiss.omp_get_max_threads()
+    faiss.omp_set_num_threads(1)
+    try:
+        yield faiss
+    finally:
+        faiss.omp_set_num_threads(before)
+
+
+def _for_faiss(batch: Batch) -> Array:
+    return np.ascontiguousarray(batch.coordinates, np.float32)
+
+
+def _stored_vectors(index: Any) -> Array:
+    with _faiss() as faiss:
+        return faiss.rev_swig_ptr(index.get_xb(), index.ntotal * index.d).reshape(-1, index.d)
+
+
+@vectorised
+def _measure(queries: Array, base: Array, columns: Array, distances: Array) -> None:
+    for i in range(len(queries)):
+        for rank in range(columns.shape[1]):
+            query, other, total = queries[i], base[columns[i, rank]], np.float32(0)
+            for axis in range(len(query)):
+                difference = query[axis] - other[axis]
+                total += difference * difference
+            distances[i, rank] = total

@@ -1,0 +1,116 @@
+"""Rows as points whose squared distances survive rounding."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fairselect._compile import vectorised
+from fairselect._data import Array, Matrix, fixed_sample, is_memory_mapped, read_rows, row_chunks
+from fairselect._runtime import parallel_for, parallel_map
+
+_CACHE_BYTES = 2**28
+_PROBE_ROWS = 384
+
+
+class Batch(NamedTuple):
+    coordinates: Any
+    norms: Array
+    """Squared lengths."""
+
+    def part(self, rows: Array | slice) -> "Batch":
+        return Batch(self.coordinates[rows], self.norms[rows])
+
+
+class Points:
+    """Centres the rows, so that an offset costs no digits, and uses float32 only where that is safe.
+
+    Wide sparse data stays sparse and uncentred, in float64.
+    """
+
+    def __init__(self, X: Matrix, unit_length: bool, memory: int) -> None:
+        self.X, (self.n_rows, self.n_columns) = X, X.shape
+        self.is_sparse = sparse.issparse(X) and self.n_columns > 1024 and np.prod(X.shape) > 2**23
+        self.dtype: Any = np.float64
+        self._cache: Any = None
+        self._scale: Array | None = None
+        self._mean = np.zeros(self.n_columns)
+        self.is_zero = np.zeros(self.n_rows, bool)
+        if unit_length:
+            lengths = np.sqrt(self._squared_lengths())
+            self.is_zero = lengths == 0
+            self._scale = 1 / np.where(self.is_zero, 1, lengths)
+        if not self.is_sparse:
+            self._mean = sum(parallel_map(lambda rows: self._read(rows).sum(0), row_chunks(X))) / self.n_rows
+        self.spacing = self._relative_spacing()
+        is_large = self.n_rows**2 * self.n_columns > 2e9 and self.n_columns > 8
+        if is_large and self.spacing > 1e-2 and not self.is_sparse:
+            self.dtype = np.float32
+        fits = np.prod(X.shape) * self.dtype().itemsize <= min(_CACHE_BYTES, memory // 4)
+        cache = np.empty(X.shape, self.dtype) if fits and not (self.is_sparse or is_memory_mapped(X)) else None
+        # One more dimension of its own puts a zero row at right angles to every unit row.
+        self.norms = self._squared_lengths(cache) + self.is_zero
+        self._cache = cache
+        if not self.norms.max() < 1e30 or 0 < self.norms.max() < 1e-30:
+            raise ValueError("X's values are too large or too small to square. Rescale its columns first.")
+        self.noise = (4 + np.sqrt(self.n_columns) / 2) * float(np.finfo(self.dtype).eps)
+
+    def take(self, rows: Array | slice) -> Batch:
+        if self._cache is not None:
+            return Batch(self._cache[rows], self.norms[rows])
+        return Batch(self._read(rows).astype(self.dtype, copy=False), self.norms[rows])
+
+    def squared_distances(self, left: Batch, right: Batch) -> Array:
+        products = left.coordinates @ right.coordinates.T
+        block = products.toarray(order="C") if self.is_sparse else products
+        _products_to_distances(block, left.norms.astype(block.dtype), right.norms.astype(block.dtype), self.noise)
+        return block
+
+    def _read(self, rows: Array | slice) -> Any:
+        if self.is_sparse:
+            part = self.X[rows]
+            return part if self._scale is None else sparse.csr_array(part.multiply(self._scale[rows, None]))
+        part = read_rows(self.X, rows)
+        if self._scale is not None:
+            part *= self._scale[rows, None]
+        part -= self._mean
+        return part
+
+    def _squared_lengths(self, cache: Array | None = None) -> Array:
+        if self.is_sparse:
+            return np.asarray(self._read(slice(None)).power(2).sum(axis=1)).ravel()
+        lengths = np.empty(self.n_rows)
+
+        def measure(rows: slice) -> None:
+            part = self._read(rows)
+            lengths[rows] = np.einsum("ij,ij->i", part, part)
+            if cache is not None:
+                with np.errstate(over="ignore"):
+                    cache[rows] = part
+
+        parallel_for(measure, row_chunks(self.X))
+        return lengths
+
+    def _relative_spacing(self) -> float:
+        """A typical squared distance between close rows, over a typical squared length."""
+        if self.is_sparse:
+            return 1.0
+        probe = np.unique(self._read(fixed_sample(self.n_rows, _PROBE_ROWS)).view(f"V{8 * self.n_columns}"))
+        points = probe.view(np.float64).reshape(len(probe), -1)
+        with np.errstate(all="ignore"):
+            norms = np.einsum("ij,ij->i", points, points)
+            distances = norms[:, None] + norms - 2 * points @ points.T
+            np.fill_diagonal(distances, np.inf)
+            return float(np.median(distances.min(axis=1)) / norms.mean())
+
+
+@vectorised
+def _products_to_distances(block: Array, left_norms: Array, right_norms: Array, noise: float) -> None:
+    """In place. What lies within rounding of zero, a negative result included, is zero."""
+    zero, relative = block.dtype.type(0), block.dtype.type(noise)
+    for i in range(block.shape[0]):
+        row, left = block[i], left_norms[i]
+        for j in range(len(row)):
+            both = left + right_norms[j]
+            distance = both - (row[j] + row[j])
+            row[j] = distance if distance > relative * both else zero

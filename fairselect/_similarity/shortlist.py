@@ -1,0 +1,68 @@
+"""The rows of a large group that are worth linking to.
+
+A graph among all rows is short-sighted when the picks are few: no pick lies among a row's neighbours.
+Linking each row to its nearest *candidates*, a few for each pick, lets it see several picks at any scale.
+"""
+
+import numpy as np
+
+from fairselect._data import CHUNK_ENTRIES, Array, fixed_sample, rank_within, split_by
+from fairselect._runtime import parallel_map, slices
+from fairselect._similarity.kernels import DistanceKernel, Kernel
+from fairselect._similarity.kmeans import assign, k_means
+
+_PICKS_IN_SIGHT = 4
+_CENTRES_PER_PICK = 2
+_MOST_CENTRES = 2048
+_SAMPLE_ENTRIES = 2**24
+
+
+def shortlist(kernel: Kernel, rows: Array, picks: float, n_neighbors: int) -> Array:
+    """Ascending positions in ``rows``: the rows nearest the centres of small clusters."""
+    size = int(n_neighbors * max(picks / _PICKS_IN_SIGHT, 4))
+    if 2 * size >= len(rows):
+        return np.arange(len(rows))
+    if not isinstance(kernel, DistanceKernel) or kernel.points.is_sparse:
+        return fixed_sample(len(rows), size)
+    n_centres = int(np.clip(_CENTRES_PER_PICK * picks, 1, size))
+    return np.sort(_near_centres(kernel, rows, n_centres, size))
+
+
+def _near_centres(kernel: DistanceKernel, rows: Array, n_centres: int, size: int) -> Array:
+    if n_centres <= _MOST_CENTRES:
+        labels, distances = _cluster(kernel, rows, n_centres)
+        # Every cluster gives its nearest row; beyond that, larger clusters give more.
+        turn = rank_within(labels, -distances) / np.sqrt(np.bincount(labels))[labels]
+        return np.argsort(turn, kind="stable")[:size]
+    # Clustering region by region keeps the work linear in the rows.
+    labels, _ = _cluster(kernel, rows, min(_MOST_CENTRES, 4 * n_centres // _MOST_CENTRES))
+    found = []
+    for region in filter(len, split_by(labels)):
+        part = len(region) / len(rows)
+        centres = int(np.clip(part * n_centres, 1, _MOST_CENTRES))
+        found.append(region[_near_centres(kernel, rows[region], centres, int(np.ceil(part * size)))])
+    return np.concatenate(found)
+
+
+def _cluster(kernel: DistanceKernel, rows: Array, n_centres: int) -> tuple[Array, Array]:
+    n_columns = kernel.points.n_columns
+    n_sampled = max(min(max(32 * n_centres, 20_000), _SAMPLE_ENTRIES // n_columns), 4 * n_centres)
+    sample = kernel.take(rows[fixed_sample(len(rows), n_sampled)]).coordinates
+    centres = k_means(sample, n_centres, n_iterations=5)
+    chunks = slices(len(rows), min(8192, CHUNK_ENTRIES / n_columns))
+    assigned = parallel_map(lambda part: assign(kernel.take(rows[part]).coordinates, centres), chunks)
+    labels, distances = zip(*assigned, strict=True)
+    return np.concatenate(labels), np.concatenate(distances)
+
+
+def picks_for_loss(kernel: Kernel, rows: Array, mean_loss: float) -> float:
+    """About how many picks leave this mean loss: a third of what random rows need."""
+    shuffled = np.random.default_rng(0).permutation(rows)
+    probes, best, used = kernel.take(shuffled[-256:]), np.inf, 0
+    while used < len(rows) - 256:
+        more = shuffled[used : used + int(np.clip(used // 2, 4, 8192))]
+        best = np.minimum(best, kernel.loss(probes, kernel.take(more)).min(axis=1))
+        used += len(more)
+        if np.mean(best) * (1 - used / len(rows)) <= mean_loss:
+            break
+    return max(used / 3, 1)

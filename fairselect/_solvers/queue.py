@@ -1,0 +1,93 @@
+"""Lazy evaluation: gains only shrink, so an old gain is a bound, and few rows need a new one."""
+
+import numpy as np
+
+from fairselect._compile import compiled
+from fairselect._constraints.limit import Ledger, fits
+from fairselect._data import Array
+from fairselect._solvers.selection import Selection
+
+_FIRST_BATCH, _LARGEST_BATCH = 4, 4096
+
+
+class LazyQueue:
+    """Heaps of candidates, all in one or one for each group. Picks equal plain greedy's, ties to the lower index."""
+
+    def __init__(self, selection: Selection, candidates: Array, by_group: bool, prices: Array) -> None:
+        self.selection, self.prices = selection, prices
+        segments = selection.ledger.groups[candidates] if by_group else np.zeros(len(candidates), np.int64)
+        self.rows = candidates[np.argsort(segments, kind="stable")] if by_group else candidates.copy()
+        self.keys = selection.bounds[self.rows] / prices[self.rows]
+        self.lengths = np.bincount(segments, minlength=selection.problem.n_groups)
+        self.starts = np.cumsum(self.lengths) - self.lengths
+        self._batch = np.empty(_LARGEST_BATCH, np.int64)
+        _heapify(self.rows, self.keys, self.starts, self.lengths)
+
+    def best(self, segment: int = 0, useful_only: bool = True, ledger: Ledger | None = None) -> int:
+        """The row of highest gain for its price that fits, or -1. Rows that do not fit are dropped for good."""
+        selection, n_measured, batch = self.selection, 0, _FIRST_BATCH
+        while True:
+            result = _exchange(
+                self.rows, self.keys, self.starts[segment], self.lengths, segment, ledger or selection.ledger, selection.bounds,
+                self.prices, selection.stamps, selection.version, useful_only, self._batch, n_measured, batch,
+            )  # fmt: skip
+            if result >= -1:
+                return result
+            n_measured, batch = -1 - result, min(2 * batch, _LARGEST_BATCH)
+            selection.measure(self._batch[:n_measured])
+
+    def top_key(self, segment: int) -> float:
+        return float(self.keys[self.starts[segment]]) if self.lengths[segment] else -np.inf
+
+
+@compiled
+def _precedes(key: float, row: int, other_key: float, other_row: int) -> bool:
+    return (key > other_key) | ((key == other_key) & (row < other_row))
+
+
+@compiled
+def _sink(rows: Array, keys: Array, length: int, at: int, row: int, key: float) -> None:
+    while 2 * at + 1 < length:
+        child = 2 * at + 1
+        if child + 1 < length:
+            child += _precedes(keys[child + 1], rows[child + 1], keys[child], rows[child])
+        if not _precedes(keys[child], rows[child], key, row):
+            break
+        rows[at], keys[at], at = rows[child], keys[child], child
+    rows[at], keys[at] = row, key
+
+
+@compiled
+def _heapify(all_rows: Array, all_keys: Array, starts: Array, lengths: Array) -> None:
+    for segment, start in enumerate(starts):
+        rows, keys = all_rows[start:], all_keys[start:]
+        for at in range(lengths[segment] // 2 - 1, -1, -1):
+            _sink(rows, keys, lengths[segment], at, rows[at], keys[at])
+
+
+@compiled
+def _exchange(
+    all_rows: Array, all_keys: Array, start: int, lengths: Array, segment: int, ledger: Ledger, bounds: Array,
+    prices: Array, stamps: Array, version: int, useful_only: bool, batch: Array, n_measured: int, batch_size: int,
+) -> int:  # fmt: skip
+    """Take the measured batch back. Return the best row, -1 for none, or -1 - n with n stale rows in ``batch``."""
+    rows, keys, length = all_rows[start:], all_keys[start:], lengths[segment]
+    for row in batch[:n_measured]:
+        stamps[row], key, at = version, bounds[row] / prices[row], length
+        while at and _precedes(key, row, keys[(at - 1) // 2], rows[(at - 1) // 2]):
+            rows[at], keys[at], at = rows[(at - 1) // 2], keys[(at - 1) // 2], (at - 1) // 2
+        rows[at], keys[at] = row, key
+        length += 1
+    n_stale, best = 0, -1
+    while length and n_stale < batch_size and (keys[0] > 0 or not useful_only):
+        row = rows[0]
+        if fits(ledger, row):
+            if stamps[row] == version:
+                best = row
+                break
+            batch[n_stale] = row
+            n_stale += 1
+        length -= 1
+        _sink(rows, keys, length, np.int64(0), rows[length], keys[length])
+    lengths[segment] = length
+    return -1 - n_stale if n_stale else best

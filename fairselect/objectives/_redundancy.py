@@ -1,0 +1,127 @@
+"""Facility location less a charge for similar pairs of selected rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fairselect._compile import compiled
+from fairselect._data import Array, split_by
+from fairselect._runtime import slices
+from fairselect._similarity.edges import Edges
+from fairselect._similarity.kernels import Kernel
+from fairselect.objectives._base import Evaluation, Oracle, Plane, Relaxation, Scale
+from fairselect.objectives._facility_oracle import FacilityOracle
+
+
+class RedundancyOracle(Oracle):
+    """The charge is exact on every plan: a graph would miss the many distant pairs."""
+
+    monotone = False
+
+    def __init__(self, facility: FacilityOracle, cells: Array, redundancy: float) -> None:
+        super().__init__(facility.data)
+        self.facility, self.cells, self.kernel = facility, cells, facility.kernel
+        self.notes, self.plan, self.top_value = facility.notes, facility.plan, facility.top_value
+        self.separable, self.approximate = facility.separable, facility.approximate
+        self.query_cost = (facility.query_cost or 0) + (2000 if self.approximate else 0)
+        self.move_cost = 15 * self.query_cost
+        self.redundancy, self.own = redundancy, self.kernel.diagonal.clip(0)
+        self.rate = (redundancy / np.bincount(cells, facility.weights))[cells]
+        self.clear()
+
+    def clear(self) -> None:
+        self.facility = self.facility.at()
+        self._similarity_to_selected = np.zeros(self.data.n_rows)
+        self._selected_off_edges: dict[int, list[int]] = {}
+        self.value = 0.0
+
+    def gains(self, candidates: Array) -> Array:
+        return self.facility.gains(candidates) - self._charges(candidates, 1)
+
+    def losses(self, rows: Array) -> Array:
+        return self.facility.losses(rows) - self._charges(rows, -1)
+
+    def add(self, row: int) -> None:
+        self.value -= self.facility.value + self._charges(np.array([row]), 1)[0]
+        self.facility.add(row)
+        self.value += self.facility.value
+        if self.facility.is_whole[self.cells[row]]:
+            _spread(self.facility.edges, row, self.kernel.top, 1.0, self._similarity_to_selected)
+        else:
+            self._selected_off_edges.setdefault(self.cells[row], []).append(row)
+
+    def remove(self, row: int) -> None:
+        self.value -= self.facility.value - self._charges(np.array([row]), -1)[0]
+        self.facility.remove(row)
+        self.value += self.facility.value
+        if self.facility.is_whole[self.cells[row]]:
+            _spread(self.facility.edges, row, self.kernel.top, -1.0, self._similarity_to_selected)
+        else:
+            self._selected_off_edges[self.cells[row]].remove(row)
+
+    def related(self, row: int) -> Array:
+        return self.facility.related(row)
+
+    def tolerance(self, value: float) -> float:
+        return self.facility.tolerance(value)
+
+    def scale(self) -> Scale:
+        floor, ceiling, _ = self.facility.scale()
+        return Scale(floor - self.redundancy * self.own.max() / self.facility.weights.sum(), ceiling)
+
+    def evaluate(self, order: Array) -> Evaluation:
+        served = self.facility.evaluate(order)
+        charges = self.rate[order] * pair_similarities(self.kernel, order, self.cells[order])
+        return replace(served, value=served.value - float(charges.sum()), gains=served.gains - charges)
+
+    def relaxation(self, selected: Array) -> Relaxation | None:
+        inner = self.facility.relaxation(selected)
+        return inner and _LessOwnCharge(inner, self.rate * self.own)
+
+    def _charges(self, rows: Array, sign: int) -> Array:
+        """``sign`` is 1 for unselected rows, and -1 for selected ones, whose sums include themselves."""
+        similarity = self._similarity_to_selected[rows]
+        if self._selected_off_edges:
+            cells = self.cells[rows]
+            for cell in self._selected_off_edges.keys() & set(cells.tolist()):
+                if selected := self._selected_off_edges[cell]:
+                    sums = self.kernel.losses_to(
+                        rows[cells == cell],
+                        np.array(selected),
+                        lambda _, block: block.sum(axis=1, dtype=float),
+                    )
+                    similarity[cells == cell] = self.kernel.top * len(selected) - np.concatenate(list(sums))
+        return self.rate[rows] * (2 * similarity + sign * self.own[rows])
+
+
+def pair_similarities(kernel: Kernel, order: Array, cells: Array) -> Array:
+    """What each row adds to the similarity summed over ordered pairs, within cells, of the rows so far."""
+    added = np.zeros(len(order))
+    for turns in split_by(cells):
+        for part in slices(len(turns), 512):
+            block = np.tril(kernel.between(order[turns[part]], order[turns[: part.stop]]).clip(0), part.start)
+            added[turns[part]] = 2 * block.sum(axis=1) - block.diagonal(part.start)
+    return added
+
+
+class _LessOwnCharge(Relaxation):
+    """Of the charge, a plane can keep only each row's pair with itself."""
+
+    def __init__(self, inner: Relaxation, own_charges: Array) -> None:
+        self.inner, self.own_charges = inner, own_charges
+        self.start, self.low, self.high, self.cost = inner.start, inner.low, inner.high, inner.cost
+
+    def plane(self, multipliers: Array) -> Plane:
+        constant, weights = self.inner.plane(multipliers)
+        return Plane(constant, weights - self.own_charges)
+
+    def slope(self, multipliers: Array, rows: Array, amounts: Array) -> Array:
+        return self.inner.slope(multipliers, rows, amounts)
+
+
+@compiled
+def _spread(edges: Edges, row: int, top: float, sign: float, totals: Array) -> None:
+    start, first = edges.start[row], edges.first[row]
+    for edge in range(start, edges.stop[row]):
+        i = first + edge - start if first >= 0 else edges.client[edge]
+        totals[edges.row_of[i]] += sign * (top - edges.loss[edge])
