@@ -40,7 +40,7 @@ def allowance(problem: Problem, n_selected: int) -> float:
 class LocalSearch:
     def __init__(self, selection: Selection, pool: Array | None, work: float, unit: float, seed: int) -> None:
         self.selection, self.pool = selection, pool
-        kind = _COMPILED_MOVES.get(type(selection.state))
+        kind = next((moves for oracle, moves in _COMPILED_MOVES.items() if isinstance(selection.state, oracle)), None)
         self.moves = kind(selection, seed) if kind else PlainMoves(selection, seed, pool, unit)
         self.record = new_record(selection)
         self.work = self.work_left = work
