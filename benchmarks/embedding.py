@@ -1,9 +1,10 @@
 """ResNet18Embedder against a plain DataLoader loop: python -m benchmarks.embedding [FOLDER]
 
-FOLDER holds class subfolders; the default is the flowers data. Every time includes loading the weights.
+FOLDER defaults to the flowers data. Every time includes loading the weights.
 """
 
 import argparse
+import shutil
 import tempfile
 import time
 from functools import partial
@@ -42,12 +43,17 @@ def plain_loop(folder, checkpoint, batch_size, num_workers):
         return torch.cat([model(images) for images, _ in loader]).numpy()
 
 
-def enlarged(folder, target, count):
-    """Stand-ins for a camera's files: some of the photos, enlarged to 12 megapixels."""
+def sample(folder, target, count, enlarge):
+    """Copies of some photos. Enlarged to 12 megapixels, they stand in for a camera's files."""
     (target / "photos").mkdir(parents=True)
-    for number, path in enumerate(list_images(folder)[0][:count]):
-        with Image.open(path) as image:
-            image.convert("RGB").resize((4000, 3000)).save(target / "photos" / f"{number:04}.jpg", quality=92)
+    paths = list_images(folder)[0]
+    for number, path in enumerate(paths[:: max(1, len(paths) // count)][:count]):
+        copy = target / "photos" / f"{number:06}{path.suffix}"
+        if enlarge:
+            with Image.open(path) as image:
+                image.convert("RGB").resize((4000, 3000)).save(copy.with_suffix(".jpg"), quality=92)
+        else:
+            shutil.copyfile(path, copy)
     return target
 
 
@@ -85,12 +91,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--large", type=int, metavar="N", help="use N photos enlarged to 12 megapixels")
+    parser.add_argument("--images", type=int, default=96, help="how many of the photos to use")
+    parser.add_argument("--large", action="store_true", help="enlarge them to 12 megapixels")
     arguments = parser.parse_args()
     folder = arguments.folder or data_path("flowers")
     with tempfile.TemporaryDirectory() as scratch:
-        if arguments.large:
-            folder = enlarged(folder, Path(scratch, "large"), arguments.large)
+        folder = sample(folder, Path(scratch, "sample"), arguments.images, arguments.large)
         compare(folder, Path(scratch, "cache"), arguments.repeats)
 
 

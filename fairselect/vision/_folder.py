@@ -16,9 +16,7 @@ _SYSTEM_FOLDERS = {"__MACOSX", "@eaDir"}
 _LOOSE_LABEL = "."
 
 
-def list_images(
-    folder: str | os.PathLike[str], *, skip_damaged: bool = False
-) -> tuple[list[Path], list[str] | None]:
+def list_images(folder: str | os.PathLike[str], *, skip_damaged: bool = False) -> tuple[list[Path], list[str] | None]:
     """List the images below a folder, labelled by the subfolder that each is in.
 
     Parameters
@@ -75,9 +73,7 @@ def _without_damaged(paths: list[Path]) -> list[Path]:
     if len(damaged) == len(paths):
         raise ValueError(f"None of the {len(paths):,} images can be read. {first_few(damaged)}")
     if damaged:
-        warnings.warn(
-            f"Skipped {len(damaged):,} of {len(paths):,} images. {first_few(damaged)}", stacklevel=3
-        )
+        warnings.warn(f"Skipped {len(damaged):,} of {len(paths):,} images. {first_few(damaged)}", stacklevel=3)
     return [path for position, path in enumerate(paths) if position not in damaged]
 
 

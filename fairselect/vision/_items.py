@@ -12,9 +12,7 @@ def input_of(item: Any) -> Any:
         for key in _INPUT_KEYS:
             if key in item:
                 return item[key]
-        raise ValueError(
-            f"The dataset's items have the keys {list(item)}. Name the input one of {list(_INPUT_KEYS)}."
-        )
+        raise ValueError(f"The dataset's items have the keys {list(item)}. Name the input one of {list(_INPUT_KEYS)}.")
     return item[0] if is_record(item) else item
 
 

@@ -120,9 +120,7 @@ def _array_rows(array: np.ndarray) -> Any:
             f"got {array.shape}. Reshape flat rows, as in X.reshape(-1, 28, 28), or put one image in a list."
         )
     if array.ndim == 3 and array.shape[2] in CHANNEL_COUNTS:
-        raise ValueError(
-            f"An array of shape {array.shape} looks like one image, not {len(array)}. Put it in a list."
-        )
+        raise ValueError(f"An array of shape {array.shape} looks like one image, not {len(array)}. Put it in a list.")
     return array
 
 

@@ -61,9 +61,7 @@ def _download_torchvision() -> Any:
     try:
         return torch.hub.load_state_dict_from_url(url, map_location="cpu", check_hash=True, weights_only=True)
     except Exception as error:
-        raise OSError(
-            f"Could not load torchvision's weights from {url} ({error}). {_OFFLINE_CURE}"
-        ) from error
+        raise OSError(f"Could not load torchvision's weights from {url} ({error}). {_OFFLINE_CURE}") from error
 
 
 def _read_file(path: Path) -> Any:

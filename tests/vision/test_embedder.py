@@ -33,9 +33,7 @@ TIMM = transforms.Compose(
 @pytest.fixture(scope="module")
 def model():
     model = resnet18()
-    model.load_state_dict(
-        load_file(huggingface_hub.hf_hub_download("timm/resnet18.a1_in1k", "model.safetensors"))
-    )
+    model.load_state_dict(load_file(huggingface_hub.hf_hub_download("timm/resnet18.a1_in1k", "model.safetensors")))
     return model.eval()
 
 
@@ -124,9 +122,7 @@ def test_a_users_module_and_seed_are_left_alone(embedder, photo):
     embedder().transform([photo(0)])
     assert features.shape == (2, 8)
     assert_same(features[0], features[1])
-    np.testing.assert_allclose(
-        embedder(module, precision="bfloat16").transform(photo(0)), features[:1], atol=0.05
-    )
+    np.testing.assert_allclose(embedder(module, precision="bfloat16").transform(photo(0)), features[:1], atol=0.05)
     assert module.training and not module[1].running_mean.any()
     assert torch.equal(seed, torch.get_rng_state())
 

@@ -53,9 +53,7 @@ def test_images_in_memory_are_cached_by_their_pixels(tmp_path, embedder, embedde
     assert embedded == [3, 3]
 
 
-@pytest.mark.parametrize(
-    "change", [{"image_size": 40}, {"precision": "bfloat16"}, {"preprocessing": "torchvision"}]
-)
+@pytest.mark.parametrize("change", [{"image_size": 40}, {"precision": "bfloat16"}, {"preprocessing": "torchvision"}])
 def test_changed_settings_are_noticed(tmp_path, embedder, photo, change):
     old = embedder(cache=tmp_path).transform(photo(0))
     new = embedder(cache=tmp_path, **change).transform(photo(0))
@@ -71,9 +69,7 @@ def test_changed_weights_and_code_are_noticed(tmp_path, embedder, photo):
         torch.nn.AvgPool2d(32),
     ]
     for module in modules:
-        assert_same(
-            embedder(module, cache=tmp_path).transform(photo(0)), embedder(module).transform(photo(0))
-        )
+        assert_same(embedder(module, cache=tmp_path).transform(photo(0)), embedder(module).transform(photo(0)))
 
 
 def test_a_killed_run_resumes(folder, tmp_path, embedder, embedded):

@@ -29,9 +29,7 @@ def assert_looks_like(images, expected, levels=0.01):
 )
 def test_resizing_matches_torchvision(size, preprocessing, shorter, mode):
     noise = Image.fromarray(np.random.default_rng(0).integers(0, 256, (*size, 3), dtype=np.uint8))
-    expected = transforms.CenterCrop(224)(
-        transforms.Resize(shorter, transforms.InterpolationMode(mode))(noise)
-    )
+    expected = transforms.CenterCrop(224)(transforms.Resize(shorter, transforms.InterpolationMode(mode))(noise))
     difference = np.abs(seen([noise], 224, preprocessing=preprocessing)[0] - np.asarray(expected))
     assert difference.max() < 0.01
 

@@ -1,0 +1,56 @@
+"""Draw the pictures in docs/img from Fashion-MNIST: python -m benchmarks.pictures"""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+from benchmarks.datasets import fashion_mnist
+from fairselect import FairCoverSelector, plot
+
+FOLDER = Path(__file__).parent.parent / "docs" / "img"
+# Class: its name, and how many images to take, so that the data is lopsided.
+CLASSES = {0: ("T-shirt", 1000), 7: ("Sneaker", 500), 3: ("Dress", 280), 8: ("Bag", 140), 5: ("Sandal", 80)}
+
+
+def lopsided_sample():
+    images, classes = fashion_mnist("t10k")
+    rows = np.concatenate([np.flatnonzero(classes == code)[:count] for code, (_, count) in CLASSES.items()])
+    labels = np.array([CLASSES[code][0] for code in classes[rows]])
+    return 255 - images[rows], labels  # Dark on white.
+
+
+def save(figure, name):
+    figure.savefig(FOLDER / name, dpi=110)
+    with Image.open(FOLDER / name) as picture:  # A palette makes the file a third of the size.
+        small = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    small.save(FOLDER / name, optimize=True)
+
+
+def main():
+    images, labels = lopsided_sample()
+    X = images.reshape(len(images), -1) / np.float32(255)
+    selector = FairCoverSelector(n_samples=40, shares="equal").fit(X, labels)
+
+    figure = Figure((9, 3.3), layout="constrained")
+    sheet, bars = figure.subplots(1, 2, width_ratios=[1.45, 1])
+    plot.contact_sheet(selector, images, ax=sheet)
+    sheet.set_title(f"{len(selector.indices_)} images that stand for {len(X):,}", size=11)
+    plot.share_bars(selector, ax=bars)
+    bars.set(yticks=[], xlabel="")
+    save(figure, "summary.png")
+
+    figure = Figure((10, 7.6), layout="constrained")
+    (bars, radar), (curve, scatter) = figure.subplots(2, 2)
+    plot.share_bars(selector, ax=bars)
+    plot.share_radar(selector, ax=radar)
+    for shares in ["proportional", "equal"]:
+        larger = FairCoverSelector(n_samples=200, shares=shares).fit(X, labels)
+        plot.coverage_curve(larger, label=f"{shares} shares", ax=curve)
+    plot.selection_map(selector, X, groups=labels, ax=scatter)
+    save(figure, "plots.png")
+
+
+if __name__ == "__main__":
+    main()

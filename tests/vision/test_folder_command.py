@@ -1,0 +1,86 @@
+import io
+import shutil
+import sys
+
+import pytest
+from PIL import Image
+
+from fairselect import FairCoverSelector
+from fairselect.__main__ import main
+from fairselect.vision import ResNet18Embedder, list_images
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
+@pytest.fixture
+def run(cache, tmp_path, monkeypatch, capsys):
+    """Gives the exit code, the chosen files, the rest of the output, and the lines of standard error."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        code = main([*map(str, arguments), "--cache", str(cache)])
+        out, err = capsys.readouterr()
+        files, _, report = out.partition("\n\n")
+        return code, files.splitlines(), report, err.splitlines()
+
+    return run
+
+
+def test_it_prints_the_librarys_choice_and_saves_a_sheet(run, folder, cache):
+    code, files, report, errors = run(folder, "-n", 4, "--shares", "equal", "--objective", "log_det")
+    paths, labels = list_images(folder)
+    features = ResNet18Embedder(cache=cache).transform(paths)
+    selector = FairCoverSelector("log_det", n_samples=4, shares="equal").fit(features, labels)
+    assert (code, errors) == (0, [])
+    assert files == [str(paths[position]) for position in selector.ranking_]
+    assert str(selector.report()) in report and selector.group_counts_ == {"cats": 2, "dogs": 2}
+    with Image.open("contact_sheet.png") as sheet:
+        assert len(sheet.getcolors(10**6)) > 10_000
+
+
+def test_too_many_means_all_and_an_old_sheet_is_not_a_photo(run, folder, photo):
+    photo(99).save(folder / "sheet.png")
+    code, files, _, errors = run(folder, "--sheet", folder / "sheet.png", "--shares", "equal")
+    assert code == 0 and len(set(files)) == 12 and not any("sheet.png" in file for file in files)
+    assert errors == ["fairselect: warning: Asked for 20 images of 12, so all are chosen."]
+
+
+def test_a_damaged_file_stops_it_unless_skipped(run, folder):
+    (folder / "cats/broken.jpg").write_text("not a photo")
+    code, _, _, (error,) = run(folder, "-n", 3)
+    assert code == 1 and "broken.jpg" in error and "--skip-damaged" in error and "list_images" not in error
+    code, files, _, (warning,) = run(folder, "-n", 3, "--skip-damaged")
+    assert code == 0 and "broken.jpg" in warning
+    assert sorted("dogs" in file for file in files) == [False, False, True]
+
+
+def test_names_that_the_terminal_cannot_show(run, folder, tmp_path, monkeypatch):
+    (tmp_path / "flat").mkdir()
+    shutil.copy(folder / "cats/00.png", tmp_path / "flat/猫 $_$.PNG")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(output := io.BytesIO(), "ascii"))
+    code, _, _, errors = run("flat", "-n", 1)
+    assert (code, errors) == (0, []) and rb"\u732b $_$.PNG" in output.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["typo"], "no folder 'typo'"),
+        (["photos", "--sheet", "missing/sheet.png"], "no folder 'missing'"),
+        (["photos", "--sheet", "sheet.doc"], "must end in .png"),
+        (["photos", "-n", "11", "--shares", "equal"], "group 'dogs' has 4 rows"),
+        (["photos", "-n", "3", "--weights", "gone.pth"], "no weights file 'gone.pth'"),
+    ],
+)
+def test_mistakes_take_one_line_and_no_embedding(run, folder, embedded, arguments, message):
+    code, files, _, (error,) = run(*arguments)
+    assert (code, files, embedded) == (1, [], []) and message in error
+
+
+@pytest.mark.parametrize("arguments", [["-n", "5"], ["photos", "-n", "0"], ["photos", "-n", "2.5"]])
+def test_usage_errors(arguments):
+    with pytest.raises(SystemExit, match="2"):
+        main(arguments)
