@@ -21,13 +21,19 @@ def vectorised(function: Function) -> Function:
     return _jit(function, fastmath={"reassoc", "contract", "nsz", "nnan"})
 
 
-def _jit(function: Function, fastmath: Any) -> Function:
+def uncounted(function: Function) -> Function:
+    """Like `compiled`, for a function that makes no array: counting references to a tuple's arrays
+    at each call would cost more than a step of local search."""
+    return _jit(function, fastmath=False, _nrt=False)
+
+
+def _jit(function: Function, **options: Any) -> Function:
     # numba's cache misses changes to callees in other files, so their checksum goes into the name.
     files = {f.py_func.__code__.co_filename for f in function.__globals__.values() if _is_compiled(f)}
     files.discard(function.__code__.co_filename)
     if files:
         function.__qualname__ += f"_{sum(map(_checksum, files)):x}"
-    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
         return njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairselect._compile import compiled
+from fairselect._compile import compiled, uncounted
 from fairselect._data import Array
 
 SIZE, CLAIMED, MAX_SIZE = range(3)
@@ -122,7 +122,7 @@ def under_limit(ledger: Ledger, limit: Limit) -> Ledger:
     return ledger._replace(low=limit.low, cap=limit.cap)
 
 
-@compiled
+@uncounted
 def hold(ledger: Ledger, row: int) -> None:
     group, size = ledger.groups[row], ledger.tally[SIZE]
     ledger.tally[CLAIMED] += ledger.counts[group] >= ledger.low[group]
@@ -131,7 +131,7 @@ def hold(ledger: Ledger, row: int) -> None:
     ledger.members[size], ledger.slot[row], ledger.tally[SIZE] = row, size, size + 1
 
 
-@compiled
+@uncounted
 def release(ledger: Ledger, row: int) -> None:
     group, size = ledger.groups[row], ledger.tally[SIZE] - 1
     ledger.counts[group] -= 1
@@ -142,14 +142,14 @@ def release(ledger: Ledger, row: int) -> None:
     ledger.slot[row], ledger.tally[SIZE] = -1, size
 
 
-@compiled
+@uncounted
 def fits(ledger: Ledger, row: int) -> bool:
     group = ledger.groups[row]
     has_place = (ledger.tally[CLAIMED] < ledger.tally[MAX_SIZE]) | (ledger.counts[group] < ledger.low[group])
     return has_place & (ledger.slot[row] < 0) & (ledger.spent[group] + ledger.costs[row] <= ledger.cap[group])
 
 
-@compiled
+@uncounted
 def fits_instead(ledger: Ledger, row: int, leaving: int) -> bool:
     group, other = ledger.groups[row], ledger.groups[leaving]
     same = group == other
@@ -159,7 +159,7 @@ def fits_instead(ledger: Ledger, row: int, leaving: int) -> bool:
     return (has_place | frees_place) & (spent <= ledger.cap[group])
 
 
-@compiled
+@uncounted
 def relieves(ledger: Ledger, row: int) -> bool:
     """Whether releasing this selected row brings an exceeded limit closer."""
     group = ledger.groups[row]

@@ -91,7 +91,7 @@ def solve(task: Task, oracle: Oracle, population: Population, constraint: Constr
         found = task.blocks(problem, constraint, target, task.seed)
     elif limit is not None:
         rivals = [task.blocks(problem, constraint, None, task.seed)] if task.rival_blocks else []
-        if unbudgeted and limit.allows(population, unbudgeted.rows):
+        if unbudgeted and task.refine and limit.allows(population, unbudgeted.rows):
             rivals.append(unbudgeted)
         found = auto.maximise(problem, limit, task.refine, task.seed, rivals)
     else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairselect._compile import compiled
+from fairselect._compile import uncounted
 from fairselect._constraints.limit import Ledger, fits
 from fairselect._data import Array
 from fairselect._solvers.selection import Selection
@@ -40,12 +40,12 @@ class LazyQueue:
         return float(self.keys[self.starts[segment]]) if self.lengths[segment] else -np.inf
 
 
-@compiled
+@uncounted
 def _precedes(key: float, row: int, other_key: float, other_row: int) -> bool:
     return (key > other_key) | ((key == other_key) & (row < other_row))
 
 
-@compiled
+@uncounted
 def _sink(rows: Array, keys: Array, length: int, at: int, row: int, key: float) -> None:
     while 2 * at + 1 < length:
         child = 2 * at + 1
@@ -57,7 +57,7 @@ def _sink(rows: Array, keys: Array, length: int, at: int, row: int, key: float) 
     rows[at], keys[at] = row, key
 
 
-@compiled
+@uncounted
 def _heapify(all_rows: Array, all_keys: Array, starts: Array, lengths: Array) -> None:
     for segment, start in enumerate(starts):
         rows, keys = all_rows[start:], all_keys[start:]
@@ -65,7 +65,7 @@ def _heapify(all_rows: Array, all_keys: Array, starts: Array, lengths: Array) ->
             _sink(rows, keys, lengths[segment], at, rows[at], keys[at])
 
 
-@compiled
+@uncounted
 def _exchange(
     all_rows: Array, all_keys: Array, start: int, lengths: Array, segment: int, ledger: Ledger, bounds: Array,
     prices: Array, stamps: Array, version: int, useful_only: bool, batch: Array, n_measured: int, batch_size: int,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fairselect._compile import compiled
+from fairselect._compile import uncounted
 from fairselect._data import Array, Data, csr_pattern, to_csr
 from fairselect._memory import refuse_if_too_large
 from fairselect._runtime import begin_stage, parallel_for, slices
@@ -215,7 +215,7 @@ class _EdgeRelaxation(Relaxation):
         return 1.0 - chosen[self.ends[0]] - chosen[self.ends[1]]
 
 
-@compiled
+@uncounted
 def spread(graph: Graph, margins: Array, row: int, factor: float) -> float:
     """Add a multiple of the row's edges to its neighbours' margins, and return its own."""
     start, stop = graph.starts[row], graph.starts[row + 1]

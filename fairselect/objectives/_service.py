@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairselect._compile import compiled, vectorised
+from fairselect._compile import compiled, uncounted, vectorised
 from fairselect._data import Array
 from fairselect._similarity.edges import Edges
 
@@ -58,7 +58,7 @@ def gains(
         out[index] = gain
 
 
-@compiled
+@uncounted
 def add(edges: Edges, service: Service, row: int) -> float:
     """Select a row and return its gain."""
     best, best_loss, second, second_loss, selected, removal_loss = service

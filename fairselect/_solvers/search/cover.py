@@ -1,124 +1,101 @@
-"""Weighting search for set cover.
+"""Moves for set cover, in rounds of several styles, since none suits every instance.
 
-Each step covers an uncovered column and drops what then exceeds the limit. Columns that stay
-uncovered grow heavier, which lifts the search out of local optima (Gao, Yao, Weise and Li 2015).
+A *tabu* step covers an uncovered column and drops what then exceeds the limit. Columns that stay
+uncovered grow urgent, which lifts the search out of local optima (Gao, Yao, Weise and Li 2015).
+Such forced steps pack a knapsack badly, so with unequal costs there is *annealing* too, in which
+a group may overspend at a price.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fairselect._compile import compiled
+from fairselect._compile import uncounted
 from fairselect._constraints.limit import CLAIMED, MAX_SIZE, SIZE, Ledger, hold, release, relieves
-from fairselect._data import Array, csr_pattern
-from fairselect._solvers.search.moves import Moves, Record, keep, note_change, pick
+from fairselect._data import Array
+from fairselect._solvers.search.cover_board import Board, credit, flip, new_board, reset
+from fairselect._solvers.search.moves import Moves, Record, keep, note_change, pick, uniform
 from fairselect._solvers.selection import Selection
 from fairselect.objectives._set_cover import CoverOracle
 
-P = np.array([1.0, 4, 0.1, 2000, 8])
+
+class Style(NamedTuple):
+    columns_tried: int
+    longest_tabu: int
+    urgency_step: float
+    half_life: int
+    """Steps in which added urgency halves."""
 
 
-class Board(NamedTuple):
-    starts: Array
-    items: Array
-    holder_starts: Array
-    holders: Array
-    weights: Array
-    times_covered: Array
-    urgency: Array
-    """The weights that steer the search."""
-    score: Array
-    """By urgency, an unselected row's gain and a selected row's loss."""
-    coverers: Array
-    """The XOR of the selected rows that cover a column: the row itself, when it is the only one."""
-    uncovered: Array
-    place: Array
-    n_uncovered: Array
-    moved_at: Array
-    per_price: Array
+_COVERING_ALL = Style(1, 4, 0.1, 2000)
+_COVERING_PART = (Style(16, 2, 0.3, 30), Style(8, 4, 0.0, 10**9), Style(24, 4, 0.05, 60), Style(2, 4, 0.0, 10**9))
+_FEW_UNCOVERED = 8
+A = np.array([0.12, 0.4, 0.5, 1.5, 0.002, 4])
 
 
 class CoverMoves(Moves):
     def __init__(self, selection: Selection, seed: int) -> None:
         super().__init__(selection, seed)
         assert isinstance(selection.state, CoverOracle)
-        state = self.state = selection.state
-        n_rows, n_items = state.sets.shape
-        self.board = Board(
-            state.starts, state.items, *csr_pattern(state.sets.tocsc()), state.weights, state.times_covered,
-            state.weights.copy(), np.zeros(n_rows), *np.zeros((3, n_items), np.int64), np.zeros(1, np.int64),
-            np.full(n_rows, -100), 1 / selection.problem.prices,
-        )  # fmt: skip
-        self.setup_cost = 3.0 * (len(state.items) + n_items)
-        self.step = 0
+        self.state = selection.state
+        self.board = new_board(self.state, selection.problem.prices)
+        self.setup_cost = 3.0 * (len(self.state.items) + len(self.state.weights))
+        self.has_costs = bool(np.ptp(selection.ledger.costs))
+        self.step = self.n_rounds = 0
 
     def advance(self, record: Record, work: float, goal: float) -> float:
+        self.n_rounds += 1
+        if self.selection.size <= self.selection.n_fixed or self._uncovered_at_goal(record, goal) < _FEW_UNCOVERED:
+            is_tabu, style = self.n_rounds % 8 or not self.has_costs, _COVERING_ALL
+        else:
+            is_tabu, style = self.n_rounds % A[5] == 0 or not self.has_costs, _COVERING_PART[self.n_rounds % 4]
+        if style is not _COVERING_ALL or not is_tabu:
+            self.board.urgency[:] = self.board.weights
+        return self._tabu(record, work, goal, style) if is_tabu else self._anneal(record, work, goal)
+
+    def _uncovered_at_goal(self, record: Record, goal: float) -> float:
+        weights = self.state.weights
+        missing = weights.sum() - (goal if goal < np.inf else record.value[0])
+        return float(missing * np.count_nonzero(weights) / max(weights.sum(), 1e-300))
+
+    def _tabu(self, record: Record, work: float, goal: float, style: Style) -> float:
         selection, before = self.selection, self.step
-        self.state.value, spent, self.step = _search(
-            self.board, selection.ledger, record, selection.n_fixed, self.random, self.step, goal, work, P
+        self.state.value, spent, self.step = _tabu(
+            self.board, selection.ledger, record, selection.n_fixed, self.random, self.step, goal, work, style
         )
         selection.problem.n_queries += self.step - before
         return spent
 
-
-@compiled
-def _reset(board: Board, ledger: Ledger) -> float:
-    """Work everything out from ``times_covered`` and ``urgency``, and return the value."""
-    value, board.n_uncovered[0] = 0.0, 0
-    board.score[:], board.coverers[:] = 0, 0
-    for row in ledger.members[: ledger.tally[SIZE]]:
-        for item in board.items[board.starts[row] : board.starts[row + 1]]:
-            board.coverers[item] ^= row
-    for item, times in enumerate(board.times_covered):
-        if times:
-            value += board.weights[item]
-            if times == 1:
-                board.score[board.coverers[item]] += board.urgency[item]
-        elif board.weights[item]:
-            board.uncovered[board.n_uncovered[0]], board.place[item] = item, board.n_uncovered[0]
-            board.n_uncovered[0] += 1
-            _credit(board, item, board.urgency[item])
-    return value
-
-
-@compiled
-def _credit(board: Board, item: int, amount: float) -> int:
-    start, stop = board.holder_starts[item], board.holder_starts[item + 1]
-    for entry in range(start, stop):
-        board.score[np.uint32(board.holders[np.uint64(entry)])] += amount
-    return stop - start + 10
+    def _anneal(self, record: Record, work: float, goal: float) -> float:
+        selection, problem = self.selection, self.selection.problem
+        free = selection.rows[selection.n_fixed :]
+        losses = self.state.losses(free)
+        free, losses = free[losses > 0], losses[losses > 0]
+        if not len(free):
+            return self._tabu(record, work, goal, _COVERING_ALL)
+        rate = min(float(np.quantile(losses / problem.prices[free], 0.1)), 1e100)
+        is_affordable = selection.ledger.costs <= selection.ledger.cap[selection.ledger.groups]
+        promising = np.flatnonzero(is_affordable & (problem.opening_gains / problem.prices > 0.4 * rate))
+        heat = A[0] * self.rng.uniform(0.7, 1.3) * float(np.median(losses))
+        self.state.value, spent, n_tried = _anneal(
+            self.board, selection.ledger, record, self.rng.permutation(np.union1d(promising, free)),
+            np.full(problem.n_groups, rate), self.random, heat, goal, work, A
+        )  # fmt: skip
+        problem.n_queries += n_tried
+        before = selection.rows
+        selection.shrink_to(selection.limit)
+        for row in before[selection.ledger.slot[before] < 0]:
+            note_change(record, row)
+        return spent + 3e5 + 50 * problem.n_rows
 
 
-@compiled
-def _flip(board: Board, row: int, sign: int) -> tuple[float, int]:
-    """Add (1) or remove (-1) a row. Returns the change in value, and the work."""
-    change, work, score = 0.0, 50, board.score[row]
-    for entry in range(board.starts[row], board.starts[row + 1]):
-        item = board.items[entry]
-        others = board.times_covered[item] - (sign < 0)
-        other = board.coverers[item] ^ (row if sign < 0 else 0)
-        board.times_covered[item] += sign
-        board.coverers[item] ^= row
-        work += 6
-        if others == 1:
-            board.score[other] -= sign * board.urgency[item]
-        elif others == 0 and board.weights[item]:
-            change += sign * board.weights[item]
-            work += _credit(board, item, -sign * board.urgency[item])
-            count = board.n_uncovered[0] = board.n_uncovered[0] - sign
-            moved, place = (board.uncovered[count], board.place[item]) if sign > 0 else (item, count - 1)
-            board.uncovered[place], board.place[moved] = moved, place
-    board.score[row] = score
-    return change, work
-
-
-@compiled
+@uncounted
 def _best_entering(board: Board, ledger: Ledger, random: Array, n_items: int, barred_since: int) -> tuple[int, int]:
     best, best_score, work = -1, -np.inf, 0
     for _ in range(n_items):
         item = board.uncovered[pick(random, board.n_uncovered[0])]
         start, stop = board.holder_starts[item], board.holder_starts[item + 1]
-        work += 20 + 2 * (stop - start)
+        work += 40 + 3 * (stop - start)
         for entry in range(start, stop):
             row = board.holders[entry]
             score = board.score[row] * board.per_price[row]
@@ -133,7 +110,7 @@ def _best_entering(board: Board, ledger: Ledger, random: Array, n_items: int, ba
     return best, work
 
 
-@compiled
+@uncounted
 def _best_leaving(
     board: Board, ledger: Ledger, random: Array, n_fixed: int, entered: int, barred_since: int
 ) -> tuple[int, int]:
@@ -148,11 +125,11 @@ def _best_leaving(
             score = score if board.moved_at[row] < barred_since else 1e300
             if score < best_score or (score == best_score and board.moved_at[row] < board.moved_at[best]):
                 best, best_score = row, score
-    return best, 20 + 2 * looked
+    return best, 20 + 7 * looked
 
 
-@compiled
-def _search(
+@uncounted
+def _tabu(
     board: Board,
     ledger: Ledger,
     record: Record,
@@ -161,23 +138,23 @@ def _search(
     step: int,
     goal: float,
     work: float,
-    P: Array,
+    style: Style,
 ) -> tuple[float, float, int]:
-    value, spent = _reset(board, ledger), 0.0
+    value, spent = reset(board, ledger), 0.0
     while spent < work and record.value[0] < goal:
         if not board.n_uncovered[0]:
             return value, np.inf, step
         step += 1
-        row, done = _best_entering(board, ledger, random, int(P[0]), step - 1 - pick(random, int(P[1])))
+        row, done = _best_entering(board, ledger, random, style.columns_tried, step - 1 - pick(random, style.longest_tabu))
         spent += 100 + done
         if row >= 0:
-            change, done = _flip(board, row, 1)
+            change, done = flip(board, row, 1)
             hold(ledger, row)
             note_change(record, row)
             value, spent, board.moved_at[row], group = value + change, spent + done, step, ledger.groups[row]
             while ledger.tally[CLAIMED] > ledger.tally[MAX_SIZE] or ledger.spent[group] > ledger.cap[group]:
                 leaving, looked = _best_leaving(board, ledger, random, n_fixed, row, step - 1)
-                change, done = _flip(board, leaving, -1)
+                change, done = flip(board, leaving, -1)
                 release(ledger, leaving)
                 note_change(record, leaving)
                 value, spent, board.moved_at[leaving] = value + change, spent + done + looked, step
@@ -185,12 +162,46 @@ def _search(
                     break
             if value > record.value[0]:
                 keep(record, ledger, value)
-        for _ in range(min(board.n_uncovered[0], int(P[4]))):
+        for _ in range(min(board.n_uncovered[0], _FEW_UNCOVERED if style.urgency_step else 0)):
             item = board.uncovered[pick(random, board.n_uncovered[0])]
-            board.urgency[item] += P[2] * board.weights[item]
-            spent += _credit(board, item, P[2] * board.weights[item])
-        if step % int(P[3]) == 0:
-            board.urgency[:] = board.weights + 0.5 * (board.urgency - board.weights)
-            _reset(board, ledger)
+            board.urgency[item] += style.urgency_step * board.weights[item]
+            spent += credit(board, item, style.urgency_step * board.weights[item])
+        if step % style.half_life == 0:
+            for item, weight in enumerate(board.weights):
+                board.urgency[item] = weight + 0.5 * (board.urgency[item] - weight)
+            reset(board, ledger)
             spent += 5 * len(board.weights) + len(board.score)
     return value, spent, step
+
+
+@uncounted
+def _anneal(
+    board: Board, ledger: Ledger, record: Record, rows: Array, rates: Array, random: Array, heat: float, goal: float, work: float, A: Array
+) -> tuple[float, float, int]:
+    """Cool once. Spending costs a group's rate, which rises while it overspends and falls while it does not."""
+    value, spent, n_tried, n_over = reset(board, ledger), 0.0, 0, 0
+    while spent < work and record.value[0] < goal:
+        temperature = heat * A[1] ** (spent / work)
+        for row in rows:
+            group, cost, sign = ledger.groups[row], ledger.costs[row], 1 if ledger.slot[row] < 0 else -1
+            change = sign * (board.score[row] - A[2] * rates[group] * cost)
+            if (change < -8 * temperature) | ((sign > 0) & (board.score[row] <= 1e-9 * heat)):
+                continue
+            excess = ledger.spent[group] - ledger.cap[group]
+            change -= A[3] * rates[group] * (max(excess + sign * cost, 0.0) - max(excess, 0.0))
+            spent += 15
+            if change < 0 and (change < -8 * temperature or change < temperature * np.log(uniform(random))):
+                continue
+            change, done = flip(board, row, sign)
+            (hold(ledger, row) if sign > 0 else release(ledger, row))
+            note_change(record, row)
+            value, spent = value + change, spent + done
+            n_over += int(ledger.spent[group] > ledger.cap[group]) - int(excess > 0)
+            if not n_over and value > record.value[0]:
+                keep(record, ledger, value)
+        for group in range(len(rates)):
+            is_over = ledger.spent[group] > ledger.cap[group]
+            rates[group] *= 1 + A[4] * len(rates) if is_over else 1 - A[4]
+        n_tried += len(rows)
+        spent += 50 + 3 * len(rows) + 3 * len(rates)
+    return value, spent, n_tried

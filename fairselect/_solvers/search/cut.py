@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairselect._compile import compiled
+from fairselect._compile import uncounted
 from fairselect._constraints.limit import SIZE, Ledger, fits, fits_instead, hold, release
 from fairselect._data import Array
 from fairselect._solvers.search.moves import Moves, Record, keep, note_change, pick, uniform
@@ -45,7 +45,7 @@ class CutMoves(Moves):
         self.heat = self.hottest * (0.3 if self.n_rounds % 3 == 1 and self.n_sweeps < _LONGEST_ROUND else 1.0)
 
 
-@compiled
+@uncounted
 def _weight_between(graph: Graph, row: int, other: int) -> float:
     start, stop = graph.starts[row], graph.starts[row + 1]
     if not len(graph.neighbours):
@@ -57,7 +57,7 @@ def _weight_between(graph: Graph, row: int, other: int) -> float:
     return graph.weights[start] if start < end and graph.neighbours[start] == other else 0.0
 
 
-@compiled
+@uncounted
 def _anneal(
     graph: Graph, margins: Array, redundancy: float, ledger: Ledger, record: Record, n_fixed: int, random: Array,
     clock: Array, n_sweeps: int, heat: float, value: float, goal: float, work: float,

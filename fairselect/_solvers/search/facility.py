@@ -5,7 +5,7 @@ This is the FasterPAM step (Schubert and Rousseeuw 2021), under a limit, with ro
 
 import numpy as np
 
-from fairselect._compile import compiled, vectorised
+from fairselect._compile import uncounted, vectorised
 from fairselect._constraints.limit import Ledger, fits, fits_instead, hold, release
 from fairselect._data import Array
 from fairselect._similarity.edges import Edges
@@ -66,7 +66,7 @@ class FacilityMoves(Moves):
         self.value_at_pass = self.state.value
 
 
-@compiled
+@uncounted
 def _try_rows(
     edges: Edges, service: Service, ledger: Ledger, record: Record, order: Array, at: int, cheapest: Array, n_fixed: int,
     corrections: Array, touched: Array, random: Array, temperature: float, value: float, goal: float, work: float,
@@ -110,7 +110,7 @@ def _try_rows(
     return at, value, spent
 
 
-@compiled
+@uncounted
 def _removal_work(edges: Edges, row: int, n_affected: int, n_selected: int) -> float:
     n_edges = edges.stop[row] - edges.start[row]
     return 4.0 * n_edges + 6.0 * n_affected * n_selected if edges.first[row] >= 0 else 80.0 * n_edges
@@ -124,7 +124,7 @@ def _any_closer(losses: Array, second_losses: Array, at: int) -> bool:
     return count > 0
 
 
-@compiled
+@uncounted
 def _price_row(edges: Edges, service: Service, row: int, corrections: Array, touched: Array) -> tuple[float, int, int]:
     """The row's gain, and by how much it would soften each selected row's removal."""
     start, first = edges.start[row], edges.first[row]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairselect._compile import compiled
+from fairselect._compile import uncounted
 from fairselect._constraints.limit import Ledger
 from fairselect._data import Array
 from fairselect._solvers.selection import Selection
@@ -47,14 +47,14 @@ class Moves(ABC):
         """Move for about this much work, or until the record reaches the goal. Returns the work done."""
 
 
-@compiled
+@uncounted
 def note_change(record: Record, row: int) -> None:
     if not record.is_changed[row]:
         record.is_changed[row], record.changed[record.n_changed[0]] = True, row
         record.n_changed[0] += 1
 
 
-@compiled
+@uncounted
 def keep(record: Record, ledger: Ledger, value: float) -> None:
     for index in range(record.n_changed[0]):
         row = record.changed[index]
@@ -62,7 +62,7 @@ def keep(record: Record, ledger: Ledger, value: float) -> None:
     record.value[0], record.n_changed[0] = value, 0
 
 
-@compiled
+@uncounted
 def uniform(random: Array) -> float:
     """In (0, 1), by xorshift*: numba's own generator is shared by whatever else runs on the thread."""
     bits = random[0]
@@ -73,6 +73,6 @@ def uniform(random: Array) -> float:
     return (np.int64((bits * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@compiled
+@uncounted
 def pick(random: Array, count: int) -> int:
     return int(uniform(random) * count)
