@@ -28,7 +28,9 @@ def knapsack_cover(sets, groups, costs, n_items, seconds):
 def max_cut(graph, seconds):
     edges = sparse.triu(graph, 1, format="coo")
     n_nodes, index = graph.shape[0], np.arange(edges.nnz)
-    ends = sparse.csr_array((np.ones(2 * edges.nnz), (np.tile(index, 2), np.append(edges.row, edges.col))), (edges.nnz, n_nodes))
+    ends = sparse.csr_array(
+        (np.ones(2 * edges.nnz), (np.tile(index, 2), np.append(edges.row, edges.col))), (edges.nnz, n_nodes)
+    )
     cut = sparse.identity(edges.nnz)
     rules = [LinearConstraint(sparse.hstack([ends, -cut]), lb=0), LinearConstraint(sparse.hstack([ends, cut]), ub=2)]
     worth, whole = np.append(np.zeros(n_nodes), -edges.data), np.arange(n_nodes + edges.nnz) < n_nodes

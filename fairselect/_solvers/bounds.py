@@ -155,17 +155,14 @@ class _Descent:
             plane = relaxation.plane(trial)
             top = peak(problem, plane, limit)
             slope = relaxation.slope(trial, top.rows, top.amounts)
-            direction = direction + Q[0] * (slope - direction)
+            direction = direction + 0.1 * (slope - direction)
             if top.height < best.height:
                 self.multipliers, best_plane, best = trial, plane, top
-                pace, n_failures = min(pace * Q[1], 2.0), 0
-            elif (n_failures := n_failures + 1) % Q[2] == 0:
-                pace *= Q[3]
+                pace, n_failures = min(pace * 1.1, 2.0), 0
+            elif (n_failures := n_failures + 1) % 20 == 0:
+                pace *= 0.66
             show_progress(step / n_steps)
         return best_plane
-
-
-Q = [0.1, 1.1, 20, 0.66]
 
 
 @compiled

@@ -2,8 +2,7 @@
 
 A *tabu* step covers an uncovered column and drops what then exceeds the limit. Columns that stay
 uncovered grow urgent, which lifts the search out of local optima (Gao, Yao, Weise and Li 2015).
-Such forced steps pack a knapsack badly, so with unequal costs there is *annealing* too, in which
-a group may overspend at a price.
+Such forced steps pack a knapsack badly, so with unequal costs there is *annealing* too.
 """
 
 from typing import NamedTuple
@@ -13,6 +12,7 @@ import numpy as np
 from fairselect._compile import uncounted
 from fairselect._constraints.limit import CLAIMED, MAX_SIZE, SIZE, Ledger, hold, release, relieves
 from fairselect._data import Array
+from fairselect._solvers.search.cover_anneal import Oven, anneal
 from fairselect._solvers.search.cover_board import Board, credit, flip, new_board, reset
 from fairselect._solvers.search.moves import Moves, Record, keep, note_change, pick, uniform
 from fairselect._solvers.selection import Selection
@@ -30,7 +30,7 @@ class Style(NamedTuple):
 _COVERING_ALL = Style(1, 4, 0.1, 2000)
 _COVERING_PART = (Style(16, 2, 0.3, 30), Style(8, 4, 0.0, 10**9), Style(24, 4, 0.05, 60), Style(2, 4, 0.0, 10**9))
 _FEW_UNCOVERED = 8
-A = np.array([0.12, 0.4, 0.5, 1.5, 0.002, 4])
+_HEAT = 0.033
 
 
 class CoverMoves(Moves):
@@ -42,16 +42,18 @@ class CoverMoves(Moves):
         self.setup_cost = 3.0 * (len(self.state.items) + len(self.state.weights))
         self.has_costs = bool(np.ptp(selection.ledger.costs))
         self.step = self.n_rounds = 0
+        self.oven: Oven | None = None
 
     def advance(self, record: Record, work: float, goal: float) -> float:
         self.n_rounds += 1
+        is_odd_round = self.n_rounds % 8 == 0
         if self.selection.size <= self.selection.n_fixed or self._uncovered_at_goal(record, goal) < _FEW_UNCOVERED:
-            is_tabu, style = self.n_rounds % 8 or not self.has_costs, _COVERING_ALL
+            anneals, style = self.has_costs and is_odd_round, _COVERING_ALL
         else:
-            is_tabu, style = self.n_rounds % A[5] == 0 or not self.has_costs, _COVERING_PART[self.n_rounds % 4]
-        if style is not _COVERING_ALL or not is_tabu:
+            anneals, style = self.has_costs and not is_odd_round, _COVERING_PART[self.n_rounds % 4]
+        if anneals or style is not _COVERING_ALL:
             self.board.urgency[:] = self.board.weights
-        return self._tabu(record, work, goal, style) if is_tabu else self._anneal(record, work, goal)
+        return self._anneal(record, work, goal) if anneals else self._tabu(record, work, goal, style)
 
     def _uncovered_at_goal(self, record: Record, goal: float) -> float:
         weights = self.state.weights
@@ -70,17 +72,19 @@ class CoverMoves(Moves):
         selection, problem = self.selection, self.selection.problem
         free = selection.rows[selection.n_fixed :]
         losses = self.state.losses(free)
-        free, losses = free[losses > 0], losses[losses > 0]
-        if not len(free):
+        is_paid_for = (losses > 0) & (problem.population.costs[free] > 0)
+        if not is_paid_for.any():
             return self._tabu(record, work, goal, _COVERING_ALL)
-        rate = min(float(np.quantile(losses / problem.prices[free], 0.1)), 1e100)
-        is_affordable = selection.ledger.costs <= selection.ledger.cap[selection.ledger.groups]
-        promising = np.flatnonzero(is_affordable & (problem.opening_gains / problem.prices > 0.4 * rate))
-        heat = A[0] * self.rng.uniform(0.7, 1.3) * float(np.median(losses))
-        self.state.value, spent, n_tried = _anneal(
-            self.board, selection.ledger, record, self.rng.permutation(np.union1d(promising, free)),
-            np.full(problem.n_groups, rate), self.random, heat, goal, work, A
-        )  # fmt: skip
+        rate = float(np.quantile((losses / problem.prices[free])[is_paid_for], 0.1))
+        if self.oven is None:
+            rows = np.union1d(np.flatnonzero(problem.opening_gains / problem.prices > 0.4 * rate), free)
+            rates = np.full(problem.n_groups, 0.8 * rate)
+            self.oven = Oven(self.rng.permutation(rows), rows, np.zeros(problem.n_rows), rates, np.zeros(1))
+        self.oven.rates.clip(rate / 30, rate * 30, out=self.oven.rates)
+        heat = _HEAT * float(np.median(losses[is_paid_for]))
+        self.state.value, spent, n_tried = anneal(
+            self.board, selection.ledger, record, self.oven, selection.n_fixed, self.random, heat, goal, work
+        )
         problem.n_queries += n_tried
         before = selection.rows
         selection.shrink_to(selection.limit)
@@ -145,7 +149,9 @@ def _tabu(
         if not board.n_uncovered[0]:
             return value, np.inf, step
         step += 1
-        row, done = _best_entering(board, ledger, random, style.columns_tried, step - 1 - pick(random, style.longest_tabu))
+        row, done = _best_entering(
+            board, ledger, random, style.columns_tried, step - 1 - pick(random, style.longest_tabu)
+        )
         spent += 100 + done
         if row >= 0:
             change, done = flip(board, row, 1)
@@ -172,36 +178,3 @@ def _tabu(
             reset(board, ledger)
             spent += 5 * len(board.weights) + len(board.score)
     return value, spent, step
-
-
-@uncounted
-def _anneal(
-    board: Board, ledger: Ledger, record: Record, rows: Array, rates: Array, random: Array, heat: float, goal: float, work: float, A: Array
-) -> tuple[float, float, int]:
-    """Cool once. Spending costs a group's rate, which rises while it overspends and falls while it does not."""
-    value, spent, n_tried, n_over = reset(board, ledger), 0.0, 0, 0
-    while spent < work and record.value[0] < goal:
-        temperature = heat * A[1] ** (spent / work)
-        for row in rows:
-            group, cost, sign = ledger.groups[row], ledger.costs[row], 1 if ledger.slot[row] < 0 else -1
-            change = sign * (board.score[row] - A[2] * rates[group] * cost)
-            if (change < -8 * temperature) | ((sign > 0) & (board.score[row] <= 1e-9 * heat)):
-                continue
-            excess = ledger.spent[group] - ledger.cap[group]
-            change -= A[3] * rates[group] * (max(excess + sign * cost, 0.0) - max(excess, 0.0))
-            spent += 15
-            if change < 0 and (change < -8 * temperature or change < temperature * np.log(uniform(random))):
-                continue
-            change, done = flip(board, row, sign)
-            (hold(ledger, row) if sign > 0 else release(ledger, row))
-            note_change(record, row)
-            value, spent = value + change, spent + done
-            n_over += int(ledger.spent[group] > ledger.cap[group]) - int(excess > 0)
-            if not n_over and value > record.value[0]:
-                keep(record, ledger, value)
-        for group in range(len(rates)):
-            is_over = ledger.spent[group] > ledger.cap[group]
-            rates[group] *= 1 + A[4] * len(rates) if is_over else 1 - A[4]
-        n_tried += len(rows)
-        spent += 50 + 3 * len(rows) + 3 * len(rates)
-    return value, spent, n_tried

@@ -90,5 +90,3 @@ def flip(board: Board, row: int, sign: int) -> tuple[float, int]:
             board.uncovered[place], board.place[moved] = moved, place
     board.score[row] = score
     return change, work
-
-
