@@ -1,6 +1,7 @@
 """Pick a small subset that stands for a data set and treats every group fairly."""
 
 from fairselect import algorithms, objectives
+from fairselect._naming import publish
 from fairselect._report import GroupReport, Report
 from fairselect._selectors.budget import KnapsackPartitionSelector, NonmonotoneCoverSelector
 from fairselect._selectors.fair import FairCoverSelector
@@ -23,3 +24,5 @@ __all__ = [
     "algorithms",
     "objectives",
 ]
+
+publish(globals())

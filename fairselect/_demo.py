@@ -29,7 +29,6 @@ def select_digits(n_samples: int = 50) -> None:
     ]
     print(f"\nTest accuracy of logistic regression on {len(y_test)} other digits, trained on")
     print(f"  {model.score(X_test, y_test):.1%}  the {n_samples} selected rows")
-    print(
-        f"  {np.mean([accuracy(sample) for sample in samples]):.1%}  a stratified random sample of {n_samples} (mean of {_N_RANDOM_SAMPLES})"
-    )
+    at_random = np.mean([accuracy(sample) for sample in samples])
+    print(f"  {at_random:.1%}  a stratified random sample of {n_samples} (mean of {_N_RANDOM_SAMPLES})")
     print(f"  {accuracy(rows):.1%}  all {len(rows):,} rows")

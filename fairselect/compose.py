@@ -1,12 +1,14 @@
 """Selection as a step before a model."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn import get_config
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_regressor
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier, is_regressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import (
@@ -18,20 +20,16 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from fairselect._inputs.containers import count_rows, is_dask, take_rows
+from fairselect._data import Array
+from fairselect._inputs.containers import count_rows, is_dask, is_pandas, take_rows
+from fairselect._inputs.labels import as_classes
+from fairselect._inputs.parameters import check_choice
+from fairselect._inputs.reader import aligned
 
 __all__ = ["FitOnSubset", "Resampler"]
 
 _SELECTOR_ARGUMENTS = ("groups", "costs", "initial")
-_DELEGATED = (
-    "predict",
-    "predict_proba",
-    "predict_log_proba",
-    "decision_function",
-    "score_samples",
-    "transform",
-    "score",
-)
+_ROUTED = ("predict", "predict_proba", "predict_log_proba", "decision_function", "transform", "score")
 
 
 def _estimator_has(method: str) -> Callable[[Any], bool]:
@@ -85,35 +83,40 @@ class FitOnSubset(MetaEstimatorMixin, BaseEstimator):
         ``sample_weight``, are cut to the selected rows.
         """
         _check_selector(self.selector)
-        if y is None and get_tags(self.estimator).target_tags.required:
-            raise ValueError(f"{type(self.estimator).__name__} requires y to be passed, but the target y is None.")
+        check_choice("use_weights", self.use_weights, (True, False))
+        selector, estimator = clone(self.selector), clone(self.estimator)
+        if y is None and get_tags(estimator).target_tags.required:
+            raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
         if _is_routing():
             routed = process_routing(self, "fit", **params)
             for_selector, params = routed.selector.fit, dict(routed.estimator.fit)
         else:
             for_selector = {name: params.pop(name) for name in _SELECTOR_ARGUMENTS if name in params}
-        selector, estimator = clone(self.selector), clone(self.estimator)
         n_rows = count_rows(X)
-        for name, value in (("y", y), ("sample_weight", params.get("sample_weight"))):
-            if value is not None and not np.isscalar(value) and count_rows(value) != n_rows:
-                raise ValueError(
-                    f"{name} has {count_rows(value)} entries, but X has {n_rows} rows. It needs one for each row."
-                )
-        selector.fit(X, None if is_regressor(estimator) else y, **for_selector)
+        y = aligned(y, "y", X, n_rows)
+        for name, value in params.items():
+            if name.endswith("sample_weight") and not np.isscalar(value):
+                aligned(value, name, X, n_rows)
 
-        params = {
-            name: _subset(value, selector) if _has_rows(value, n_rows) else value for name, value in params.items()
-        }
+        rows = selector.fit(X, _labels_for_selector(estimator, y), **for_selector).indices_
+        if not len(rows):
+            raise ValueError("The selector chose no rows, so there is nothing to fit on. Raise its budget or target.")
+        params = {name: _subset(value, rows) if _has_rows(value, n_rows) else value for name, value in params.items()}
         if name := _weight_parameter(estimator):
             given = params.pop("sample_weight", params.get(name))
-            weights = selector.weights_ if self.use_weights and np.ptp(selector.weights_) else None
-            if weights is not None or given is not None:
-                params[name] = given if weights is None else weights if given is None else weights * np.asarray(given)
-        estimator.fit(_subset(X, selector), None if y is None else _subset(y, selector), **params)
-        self.selector_, self.estimator_ = selector, estimator
-        vars(self).pop("labels_", None)
+            if self.use_weights:
+                params[name] = selector.weights_ * (1.0 if given is None else np.asarray(given, float))
+            elif given is not None:
+                params[name] = given
+        subset = _for_estimator(_subset(X, rows), selector, estimator)
+        with _explaining_text_columns(selector):
+            estimator.fit(subset, None if y is None else _subset(y, rows), **params)
+
+        fitted = {"selector_": selector, "estimator_": estimator}
         if get_tags(estimator).estimator_type == "clusterer" and hasattr(estimator, "predict"):
-            self.labels_ = estimator.predict(X)
+            fitted["labels_"] = estimator.predict(_for_estimator(X, selector, estimator))
+        vars(self).pop("labels_", None)
+        vars(self).update(fitted)
         return self
 
     @available_if(_estimator_has("predict"))
@@ -161,6 +164,19 @@ class FitOnSubset(MetaEstimatorMixin, BaseEstimator):
         """The fitted estimator's ``score``, on all rows."""
         return self._call("score", X, y, **params)
 
+    @available_if(_estimator_has("get_feature_names_out"))
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The fitted estimator's output names."""
+        check_is_fitted(self)
+        return self.estimator_.get_feature_names_out(input_features)
+
+    @available_if(_estimator_has("set_output"))
+    def set_output(self, *, transform: str | None = None) -> "FitOnSubset":
+        """Set the container that the estimator's ``transform`` returns, as a ``Pipeline`` does for its steps."""
+        for estimator in (self.estimator, getattr(self, "estimator_", self.estimator)):
+            estimator.set_output(transform=transform)
+        return self
+
     @property
     def classes_(self) -> Any:
         return self.estimator_.classes_
@@ -175,32 +191,29 @@ class FitOnSubset(MetaEstimatorMixin, BaseEstimator):
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Fit metadata goes to whichever of the selector and the estimator requests it."""
-        to_estimator = MethodMapping().add(caller="fit", callee="fit")
-        for method in _DELEGATED:
-            if method != "score_samples":
-                to_estimator.add(caller=method, callee=method)
-        router = MetadataRouter(owner=type(self).__name__)
-        router.add(selector=self.selector, method_mapping=MethodMapping().add(caller="fit", callee="fit"))
+        to_selector, to_estimator = MethodMapping(), MethodMapping()
+        for method in ("fit", "fit_predict", "fit_transform"):
+            to_selector.add(caller=method, callee="fit")
+            to_estimator.add(caller=method, callee="fit")
+        for method in _ROUTED:
+            to_estimator.add(caller=method, callee=method)
+        router = MetadataRouter(owner=type(self).__name__).add(selector=self.selector, method_mapping=to_selector)
         return router.add(estimator=self.estimator, method_mapping=to_estimator)
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), copy.deepcopy(get_tags(self.estimator))
-        for name in (
-            "estimator_type",
-            "target_tags",
-            "classifier_tags",
-            "regressor_tags",
-            "transformer_tags",
-        ):
+        for name in ("estimator_type", "target_tags", "classifier_tags", "regressor_tags", "transformer_tags"):
             setattr(tags, name, getattr(inner, name))
-        tags.input_tags.sparse = inner.input_tags.sparse
+        tags.input_tags.sparse, tags.input_tags.pairwise = inner.input_tags.sparse, inner.input_tags.pairwise
+        tags.input_tags.positive_only, tags.non_deterministic = inner.input_tags.positive_only, inner.non_deterministic
         return tags
 
-    def _call(self, method: str, *arguments: Any, **params: Any) -> Any:
+    def _call(self, method: str, X: Any, *arguments: Any, **params: Any) -> Any:
         check_is_fitted(self)
+        X = _for_estimator(X, self.selector_, self.estimator_)
         if params and _is_routing():
             params = process_routing(self, method, **params).estimator[method]
-        return getattr(self.estimator_, method)(*arguments, **params)
+        return getattr(self.estimator_, method)(X, *arguments, **params)
 
 
 class Resampler(BaseEstimator):
@@ -229,24 +242,34 @@ class Resampler(BaseEstimator):
     def __init__(self, selector: Any) -> None:
         self.selector = selector
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, costs: Any = None, initial: Any = None) -> "Resampler":
-        """Fit a clone of the selector."""
+    def fit(self, X: Any, y: Any = None, **params: Any) -> "Resampler":
+        """Fit a clone of the selector, which gets ``groups``, ``costs`` and ``initial``."""
         _check_selector(self.selector)
-        priced = {} if costs is None else {"costs": costs}
-        selector = clone(self.selector).fit(X, y, groups=groups, initial=initial, **priced)
-        self.selector_, self.sample_indices_, self.n_features_in_ = (
-            selector,
-            selector.indices_,
-            selector.n_features_in_,
-        )
+        if _is_routing():
+            params = process_routing(self, "fit", **params).selector.fit
+        selector = clone(self.selector).fit(X, y, **params)
+        self.selector_, self.sample_indices_ = selector, selector.indices_
         return self
 
-    def fit_resample(
-        self, X: Any, y: Any = None, *, groups: Any = None, costs: Any = None, initial: Any = None
-    ) -> tuple[Any, Any]:
-        """The selected rows of X and of y."""
-        selector = self.fit(X, y, groups=groups, costs=costs, initial=initial).selector_
+    def fit_resample(self, X: Any, y: Any = None, **params: Any) -> tuple[Any, Any]:
+        """Fit, and return the selected rows of X and of y."""
+        selector = self.fit(X, y, **params).selector_
         return selector.transform(X), None if y is None else selector.transform(y)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Metadata goes to the selector, if it requests it."""
+        to_selector = MethodMapping().add(caller="fit", callee="fit")
+        with suppress(ValueError):  # scikit-learn knows this method only once imbalanced-learn is imported
+            to_selector.add(caller="fit_resample", callee="fit")
+        return MetadataRouter(owner=type(self).__name__).add(selector=self.selector, method_mapping=to_selector)
+
+    @property
+    def n_features_in_(self) -> int:
+        return self.selector_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> Any:
+        return self.selector_.feature_names_in_
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -255,7 +278,7 @@ class Resampler(BaseEstimator):
 
 
 def _check_selector(selector: Any) -> None:
-    if not (hasattr(selector, "get_support") and hasattr(selector, "report")):
+    if isinstance(selector, type) or not (hasattr(selector, "get_support") and hasattr(selector, "report")):
         raise TypeError(
             f"The first argument must be a fairselect selector, such as FairCoverSelector(), got {selector!r}."
         )
@@ -268,9 +291,43 @@ def _has_rows(value: Any, n_rows: int) -> bool:
         return False
 
 
-def _subset(value: Any, selector: Any) -> Any:
-    rows = take_rows(value, selector.indices_)
-    return rows.compute() if is_dask(rows) else rows
+def _labels_for_selector(estimator: Any, y: Any) -> Any:
+    """The estimator's kind settles what whole numbers in y mean."""
+    if y is None or is_regressor(estimator):
+        return None
+    return as_classes(y) if is_classifier(estimator) else y
+
+
+def _subset(value: Any, rows: Array) -> Any:
+    taken = take_rows(value, rows)
+    return taken.compute() if is_dask(taken) else taken
+
+
+def _for_estimator(X: Any, selector: Any, estimator: Any) -> Any:
+    """An estimator on a precomputed kernel knows only the selected rows' columns."""
+    if not get_tags(estimator).input_tags.pairwise:
+        return X
+    X = X.tocsr() if sparse.issparse(X) else X if is_pandas(X) else np.asarray(X)
+    if X.shape[1:] != (selector.n_rows_in_,):
+        raise ValueError(
+            f"{type(estimator).__name__} takes a precomputed matrix, so X needs a column for each of the "
+            f"{selector.n_rows_in_} training rows, but its shape is {X.shape}."
+        )
+    return X.iloc[:, selector.indices_] if is_pandas(X) else X[:, selector.indices_]
+
+
+@contextmanager
+def _explaining_text_columns(selector: Any) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if selector.group_by is None or "could not convert string" not in str(error):
+            raise
+        raise ValueError(
+            f"The estimator sees all columns of X, those in group_by={selector.group_by!r} too, and cannot read text "
+            f"({error}). Put it in a Pipeline after a ColumnTransformer that drops or encodes those columns, "
+            "or leave them out of X and pass them to fit as groups=."
+        ) from error
 
 
 def _weight_parameter(estimator: Any) -> str | None:

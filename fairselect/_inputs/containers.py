@@ -1,6 +1,7 @@
 """Recognises containers without importing their libraries, and takes rows from any of them."""
 
 import sys
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from fairselect._data import Array
 
 def is_from(value: Any, module: str, *class_names: str) -> bool:
     library = sys.modules.get(module)
-    return library is not None and isinstance(value, tuple(getattr(library, name) for name in class_names))
+    return library is not None and isinstance(value, tuple(getattr(library, name, ()) for name in class_names))
 
 
 def is_pandas(value: Any) -> bool:
@@ -20,6 +21,14 @@ def is_pandas(value: Any) -> bool:
 
 def is_dask(value: Any) -> bool:
     return is_from(value, "dask.array", "Array") or is_from(value, "dask.dataframe", "DataFrame", "Series")
+
+
+def is_arrow(value: Any) -> bool:
+    return is_from(value, "pyarrow", "Table", "RecordBatch", "Array", "ChunkedArray")
+
+
+def is_pandas_na(value: Any) -> bool:
+    return type(value).__name__ == "NAType"
 
 
 def is_frame(value: Any) -> bool:
@@ -36,19 +45,18 @@ def from_tensor(value: Any) -> Any:
 
 
 def count_rows(value: Any) -> int:
+    if is_from(value, "dask.array", "Array") and np.isnan(value.shape[0]):
+        return int(value.copy().compute_chunk_sizes().shape[0])
     if is_dask(value):
-        return (
-            int(value.compute_chunk_sizes().shape[0])
-            if hasattr(value, "chunks") and np.isnan(value.shape[0])
-            else len(value)
-        )
-    if isinstance(value, str | bytes | dict | set) or getattr(value, "ndim", 1) == 0 or not _is_sized(value):
-        raise TypeError(f"Expected rows in an array, a frame or a list, got {type(value).__name__}.")
-    return value.shape[0] if hasattr(value, "shape") else len(value if hasattr(value, "__len__") else np.asarray(value))
-
-
-def _is_sized(value: Any) -> bool:
-    return any(hasattr(value, name) for name in ("shape", "__len__", "__array__"))
+        return len(value)
+    if getattr(value, "shape", ()):
+        return int(value.shape[0])
+    if not (hasattr(value, "shape") or isinstance(value, str | bytes | Mapping | Set)):
+        if hasattr(value, "__len__"):
+            return len(value)
+        if hasattr(value, "__array__"):
+            return len(np.asarray(value))
+    raise TypeError(f"Expected rows in an array, a frame or a list, got {type(value).__name__}.")
 
 
 def take_rows(value: Any, rows: Array) -> Any:
@@ -59,6 +67,8 @@ def take_rows(value: Any, rows: Array) -> Any:
         return value.tocsr()[rows].asformat(value.format)
     if is_from(value, "torch", "Tensor"):
         return value[rows.tolist()]
+    if is_arrow(value):
+        return value.take(rows)
     if hasattr(value, "shape"):
         return value[rows]
     if not hasattr(value, "__getitem__"):

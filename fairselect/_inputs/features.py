@@ -1,19 +1,25 @@
 """X as a finite numeric matrix, which is never a copy of an array that is fine as it is."""
 
+from collections.abc import Hashable
+from datetime import date
+from os import PathLike
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from fairselect._data import Matrix, row_chunks
-from fairselect._inputs.containers import from_tensor, is_frame, is_pandas
+from fairselect._data import Array, Matrix, row_chunks
+from fairselect._inputs.alerts import listing
+from fairselect._inputs.containers import from_tensor, is_frame, is_from, is_pandas, is_pandas_na
 
 _ENCODE = "Encode them as numbers (OneHotEncoder, pandas.get_dummies), drop them, or name them in group_by."
+_EMBED = "For images, use fairselect.vision.ResNet18Embedder."
 
 
 def as_matrix(X: Any) -> Matrix:
     names = list(X.columns) if is_frame(X) else None
+    X = X.sparse.to_coo() if _is_sparse_frame(X) else X
     matrix = _canonical_sparse(X) if sparse.issparse(X) else _dense(X)
     _check_finite(matrix, names)
     return matrix
@@ -21,6 +27,8 @@ def as_matrix(X: Any) -> Matrix:
 
 def split_columns(X: Any, group_by: Any, cost_by: Any) -> tuple[Any, Any, Any]:
     """The features, the group columns and the cost column of a frame."""
+    if is_from(X, "polars", "LazyFrame"):
+        raise TypeError("X is a LazyFrame. Call collect() on it first.")
     group_names = [] if group_by is None else _column_names(X, group_by, "group_by")
     cost_names = [] if cost_by is None else _column_names(X, cost_by, "cost_by")
     if len(cost_names) > 1:
@@ -35,8 +43,8 @@ def split_columns(X: Any, group_by: Any, cost_by: Any) -> tuple[Any, Any, Any]:
 
 
 def _column_names(X: Any, names: Any, parameter: str) -> list[Any]:
+    argument = "groups" if parameter == "group_by" else "costs"
     if not is_frame(X):
-        argument = "groups" if parameter == "group_by" else "costs"
         raise ValueError(
             f"{parameter} names columns of a DataFrame, but X is a {type(X).__name__}. Pass a frame (in a "
             f"Pipeline, call set_output(transform='pandas')), or pass {argument}= to fit instead."
@@ -44,19 +52,13 @@ def _column_names(X: Any, names: Any, parameter: str) -> list[Any]:
     columns = list(X.columns)
     is_one = isinstance(names, str) or not np.iterable(names) or (isinstance(names, tuple) and names in columns)
     names = [names] if is_one else list(names)
-    wrong = [name for name in names if columns.count(name) != 1]
+    wrong = [name for name in names if not isinstance(name, Hashable) or columns.count(name) != 1]
     if wrong or not names or len(set(names)) < len(names):
         raise ValueError(
             f"{parameter}={listing(wrong or names)} must name columns that X has exactly once. "
-            f"X's columns are {listing(columns)}. To pass the values themselves, use the arguments of fit."
+            f"X's columns are {listing(columns, 30)}. Values, or a level of the index, go to fit as {argument}=."
         )
     return names
-
-
-def listing(items: Any, most: int = 12) -> str:
-    items = list(items)
-    more = f", and {len(items) - most:,} more" if len(items) > most else ""
-    return f"[{', '.join(map(repr, items[:most]))}{more}]"
 
 
 def _dense(X: Any) -> Matrix:
@@ -64,17 +66,46 @@ def _dense(X: Any) -> Matrix:
         X = _pandas_values(X) if is_pandas(X) else _polars_values(X)
     elif np.ma.is_masked(X):
         raise ValueError(f"X has {np.ma.count_masked(X)} masked entries. Fill them in, or drop their rows.")
-    elif hasattr(X, "collect"):
-        raise TypeError(f"X is a {type(X).__name__}. Call collect() on it first.")
+    elif isinstance(X, list | tuple) and X and is_from(X[0], "torch", "Tensor"):
+        X = [from_tensor(row) for row in X]
     try:
-        X = np.asarray(from_tensor(X))
+        array = np.asarray(from_tensor(X))
     except ValueError as error:
-        raise ValueError("X's rows differ in length. Every row needs the same features.") from error
-    if X.dtype.kind in "USTMm" or (X.dtype == object and any(isinstance(value, str | bytes) for value in X.flat)):
-        raise TypeError(f"X holds text or dates. {_ENCODE} For image files, use fairselect.vision.ResNet18Embedder.")
-    X = check_array(X, ensure_all_finite=False, input_name="X").view()
-    X.flags.writeable = False
-    return X
+        raise ValueError(f"X's rows differ in length. Every row needs the same features. {_EMBED}") from error
+    _check_layout(array, type(X).__name__)
+    if array.dtype == object:
+        array = np.where(np.frompyfunc(is_pandas_na, 1, 1)(array).astype(bool), np.nan, array)
+    array = check_array(array, ensure_all_finite=False, input_name="X").view()
+    array.flags.writeable = False
+    return array
+
+
+def _check_layout(X: Array, container: str) -> None:
+    if X.dtype.kind in "USTMm" or (
+        X.dtype == object and any(isinstance(value, str | bytes | PathLike | date) for value in X.flat)
+    ):
+        raise TypeError(f"X holds text or dates. {_ENCODE} {_EMBED}")
+    if X.ndim == 0:
+        raise TypeError(f"X must be an array, a sparse matrix, a frame or a tensor, got a {container}.")
+    if X.dtype.kind == "V":
+        raise TypeError("X is a structured array. Pass pandas.DataFrame(X).")
+    if X.ndim == 1 and X.size and np.ndim(X[0]):
+        raise ValueError("X is one column that holds a vector in each row. Pass numpy.stack(X).")
+    if X.ndim > 2:
+        raise ValueError(
+            f"X has shape {X.shape}, but needs one row of features for each item. Pass X.reshape(len(X), -1). {_EMBED}"
+        )
+
+
+def _is_sparse_frame(X: Any) -> bool:
+    """As from ``get_dummies(sparse=True)``, which may not fit in memory when dense."""
+    return (
+        is_frame(X)
+        and is_pandas(X)
+        and X.size > 0
+        and all(is_from(kind, "pandas", "SparseDtype") and kind.kind in "biuf" for kind in X.dtypes)
+        and all(not is_pandas_na(kind.fill_value) and kind.fill_value == 0 for kind in X.dtypes)
+    )
 
 
 def _pandas_values(frame: Any) -> Matrix:
@@ -83,16 +114,16 @@ def _pandas_values(frame: Any) -> Matrix:
     def is_numeric(column: Any) -> bool:
         values = column.cat.categories if column.dtype == "category" else column
         kinds = ("integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty")
-        return values.dtype.kind in "biuf" or (values.dtype == object and infer_dtype(values) in kinds)
+        return values.dtype.kind in "biuf" or infer_dtype(values) in kinds
 
-    _refuse_columns([name for name, column in frame.items() if not is_numeric(column)])
-    if len(set(frame.dtypes)) == 1 and isinstance(frame.dtypes.iloc[0], np.dtype) and frame.dtypes.iloc[0].kind != "O":
+    kinds = set(frame.dtypes)
+    if len(kinds) == 1 and isinstance(kind := kinds.pop(), np.dtype) and kind.kind in "biuf":
         return frame.to_numpy()
+    _refuse_columns([name for name, column in frame.items() if not is_numeric(column)])
     values = np.empty(frame.shape, order="F")
     for index, (_, column) in enumerate(frame.items()):
-        values[:, index] = column.astype(object if column.dtype == "category" else column.dtype).to_numpy(
-            np.float64, na_value=np.nan
-        )
+        plain = column if column.dtype.kind in "biuf" else column.astype(object)
+        values[:, index] = plain.to_numpy(np.float64, na_value=np.nan)
     return values
 
 
@@ -109,8 +140,7 @@ def _refuse_columns(names: list[Any]) -> None:
 
 
 def _canonical_sparse(X: Any) -> Matrix:
-    X = check_array(X, accept_sparse=True, ensure_all_finite=False, input_name="X") if X.format != "dok" else X
-    X = sparse.csr_array(X.tocsr(copy=True))
+    X = sparse.csr_array(check_array(X, accept_sparse="csr", copy=True, ensure_all_finite=False, input_name="X"))
     X.sum_duplicates()
     X.eliminate_zeros()
     return X.astype(np.float64, copy=False)

@@ -1,15 +1,19 @@
 """Group labels as integer codes."""
 
-import warnings
+import unicodedata
 from collections import defaultdict
+from collections.abc import Hashable
+from decimal import Decimal
+from functools import reduce
 from numbers import Number, Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from fairselect._data import Array
-from fairselect._inputs.containers import from_tensor, is_frame, is_from, is_pandas
-from fairselect._inputs.features import listing
+from fairselect._inputs.alerts import listing, warn_user
+from fairselect._inputs.containers import from_tensor, is_arrow, is_frame, is_from, is_pandas, is_pandas_na
 
 _FEW_CLASSES = 20
 
@@ -19,38 +23,55 @@ class Labels(NamedTuple):
     values: list[Any]
 
 
+class _Classes(list):
+    """A y that is known to hold class labels, whatever it looks like."""
+
+
 def as_columns(values: Any) -> list[Array]:
     """One array for each column. Nothing is turned into text, as ``np.asarray([1, "a"])`` would."""
-    if is_frame(values):
-        parts = [column for _, column in values.items()] if is_pandas(values) else values.get_columns()
+    if is_frame(values) or is_from(values, "pyarrow", "Table", "RecordBatch"):
+        parts = [column for _, column in values.items()] if is_pandas(values) else _parts(values)
         return [as_columns(column)[0] for column in parts]
-    if is_pandas(values) or is_from(values, "pandas", "Index", "Categorical"):
+    if (
+        is_pandas(values)
+        or is_from(values, "pandas", "Index")
+        or is_from(values, "pandas.api.extensions", "ExtensionArray")
+    ):
         is_plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf"
         return [np.asarray(values) if is_plain else _objects(values.tolist())]
     if is_from(values, "polars", "Series"):
         return [values.to_numpy() if values.dtype.is_numeric() else _objects(values.to_list())]
+    if is_arrow(values):
+        return [_objects(values.to_pylist())]
     if isinstance(values, list | tuple):
-        if values and isinstance(values[0], list | np.ndarray) and np.ndim(values[0]):
-            return [_objects(column) for column in zip(*values, strict=True)]
-        return [
-            _objects(
-                [value.item() if is_from(value, "torch", "Tensor") else value for value in values]
-                if values and is_from(values[0], "torch", "Tensor")
-                else values
-            )
-        ]
-    array = np.asarray(from_tensor(values))
+        return _listed_columns(values)
+    if np.ma.is_masked(values):
+        values = np.where(values.mask, np.array(None), values.data.astype(object))
+    array = values.toarray() if sparse.issparse(values) else np.asarray(from_tensor(values))
+    if array.dtype.names:
+        return [array[name] for name in array.dtype.names]
     return list(array.reshape(len(array), -1).T)
+
+
+def _parts(table: Any) -> list[Any]:
+    return table.columns if is_arrow(table) else table.get_columns()
+
+
+def _listed_columns(rows: Any) -> list[Array]:
+    if rows and (is_from(rows[0], "torch", "Tensor") or isinstance(rows[0], np.ndarray)):
+        rows = [row.tolist() if hasattr(row, "tolist") else row for row in rows]
+    is_table = rows and all(isinstance(row, list) and len(row) == len(rows[0]) > 0 for row in rows)
+    return [_objects(column) for column in zip(*rows, strict=True)] if is_table else [_objects(rows)]
 
 
 def encode(values: Any, name: str) -> Labels:
     """Labels in sorted order. Several columns give their combinations, as tuples."""
     columns = [_encode_column(column, name) for column in as_columns(values)]
+    if not columns:
+        raise ValueError(f"{name} has no columns. It needs one label for each row.")
     if len(columns) == 1:
         return columns[0]
-    codes = columns[0].codes
-    for column in columns[1:]:
-        codes = combine(codes, column.codes)
+    codes = reduce(combine, (column.codes for column in columns))
     firsts = np.unique(codes, return_index=True)[1]
     return Labels(codes, [tuple(column.values[column.codes[row]] for column in columns) for row in firsts])
 
@@ -60,15 +81,36 @@ def combine(codes: Array, other_codes: Array) -> Array:
 
 
 def holds_classes(y: Any) -> bool:
-    """Whether y is one column of class labels. Whole numbers may be a regression target instead."""
-    if hasattr(y, "tocsr") or len(columns := as_columns(y)) != 1:
+    """Whether y holds class labels. Whole numbers may be a regression target instead, and many columns tags."""
+    if sparse.issparse(y):
         return False
-    if str(getattr(y, "dtype", "")).startswith(("category", "Categorical", "Enum")):
-        return True
-    column = columns[0]
+    columns = as_columns(y)
+    kinds = list(y.dtypes) if is_frame(y) else [getattr(y, "dtype", "")] * len(columns)
+    is_declared = [
+        isinstance(y, _Classes) or str(kind).startswith(("category", "Categorical", "Enum")) for kind in kinds
+    ]
+    if not all(declared or _looks_like_classes(column) for declared, column in zip(is_declared, columns, strict=True)):
+        return False
+    if len(columns) < 2:
+        return bool(columns)
+    n_combinations = len(set(zip(*(map(str, column.tolist()) for column in columns), strict=True)))
+    return n_combinations <= max(min(_FEW_CLASSES, len(columns[0]) / 2), len(columns[0]) / 10)
+
+
+def as_classes(y: Any) -> Any:
+    """A classifier's y, in a form that `holds_classes` accepts even if its whole numbers look like a quantity."""
+    if sparse.issparse(y) or len(columns := as_columns(y)) != 1 or holds_classes(y):
+        return y
+    labels = columns[0].tolist()
+    return _Classes(labels) if all(isinstance(label, Real) and label % 1 == 0 for label in labels) else y
+
+
+def _looks_like_classes(column: Array) -> bool:
     if column.dtype == object:
+        if not all(isinstance(value, Hashable) for value in column):
+            return False
         present = [value for value in column if not _is_missing(value)]
-        if not all(isinstance(value, Real) for value in present):
+        if not all(isinstance(value, Real | Decimal) for value in present):
             return True
         column = np.array(present, float)
     if column.dtype.kind not in "iuf":
@@ -93,7 +135,9 @@ def _encode_column(column: Array, name: str) -> Labels:
         try:
             codes = np.fromiter((seen.setdefault(value, len(seen)) for value in column), np.int64, len(column))
         except TypeError as error:
-            raise TypeError(f"Labels must be hashable, such as strings or tuples, but {name} has an {error}.") from None
+            raise TypeError(
+                f"{name} needs one hashable label for each row, such as a string or tuple ({error})."
+            ) from None
         values = [_native(value) for value in seen]
     else:
         distinct, codes = np.unique(column, return_inverse=True)
@@ -107,13 +151,13 @@ def _encode_column(column: Array, name: str) -> Labels:
     _warn_of_lookalikes(values, name)
     try:
         order = sorted(range(len(values)), key=values.__getitem__)
-    except TypeError:
-        order = sorted(range(len(values)), key=lambda code: repr(values[code]))
+    except TypeError:  # labels that cannot be compared stay in order of appearance
+        order = list(range(len(values)))
     return Labels(np.argsort(order)[codes].astype(np.int64), [values[code] for code in order])
 
 
 def _native(value: Any) -> Any:
-    if isinstance(value, tuple):
+    if type(value) is tuple:
         return tuple(map(_native, value))
     return value.item() if isinstance(value, np.generic) and value.dtype.kind not in "Mm" else value
 
@@ -121,24 +165,32 @@ def _native(value: Any) -> Any:
 def _is_missing(value: Any) -> bool:
     if isinstance(value, tuple):
         return any(map(_is_missing, value))
-    return value is None or type(value).__name__ == "NAType" or bool(value != value)
+    return value is None or is_pandas_na(value) or bool(value != value)
 
 
 def _warn_of_lookalikes(values: list[Any], name: str) -> None:
     by_spelling = defaultdict(list)
     for value in values:
-        if isinstance(value, str):
-            by_spelling["".join(value.split()).casefold()].append(value)
+        by_spelling[_spelling(value)].append(value)
     if alike := [spellings for spellings in by_spelling.values() if len(spellings) > 1]:
-        warnings.warn(
+        warn_user(
             f"{name} has labels that differ only in case or spaces, and count as separate groups: "
-            f"{listing(alike, 5)}. If they mean the same, clean them, as in str.strip().str.lower().",
-            stacklevel=2,
+            f"{listing(alike, 5)}. If they mean the same, clean them, as in str.strip().str.lower()."
         )
-    examples = {Number if isinstance(value, Number) else type(value): value for value in values}
-    if len(examples) > 1:
-        warnings.warn(
+    if len(examples := {_kind(value): value for value in values}) > 1:
+        warn_user(
             f"{name} has labels of mixed types, such as {listing(examples.values())}. Labels like 1 and '1' "
-            "count as separate groups; if they mean the same, convert all to one type.",
-            stacklevel=2,
+            "count as separate groups; if they mean the same, convert all to one type."
         )
+
+
+def _spelling(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return tuple(map(_spelling, label))
+    return "".join(unicodedata.normalize("NFKC", label).split()).casefold() if isinstance(label, str) else label
+
+
+def _kind(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return frozenset(map(_kind, label))
+    return Number if isinstance(label, Number) else type(label)

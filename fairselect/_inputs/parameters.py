@@ -53,8 +53,38 @@ def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
 
 
 def check_shares(shares: Any, names: tuple[str, ...] = ("proportional", "equal")) -> None:
-    if not (hasattr(shares, "items") or (isinstance(shares, str) and shares in names)):
+    if isinstance(shares, str) and shares in names:
+        return
+    if not hasattr(shares, "items"):
         raise ValueError(f"shares must be one of {list(names)} or a dict from label to share, got {shares!r}.")
+    for label, value in shares.items():
+        if not (is_share(value) or _is_pair(value)):
+            raise ValueError(
+                f"shares[{label!r}] must be a number of at least 0 or, for FairCoverSelector, "
+                f"a pair with 0 <= low <= high <= 1, got {value!r}."
+            )
+    if not any(np.any(value) for _, value in shares.items()):
+        raise ValueError("shares has no share above 0. Give at least one group a positive share.")
+
+
+def is_share(value: Any) -> bool:
+    return isinstance(value, Real) and 0 <= float(value) < np.inf
+
+
+def _is_pair(value: Any) -> bool:
+    is_two = (isinstance(value, tuple | list) and len(value) == 2) or getattr(value, "shape", ()) == (2,)
+    return is_two and all(map(is_share, value)) and [*value, 1] == sorted([*value, 1])
+
+
+def check_quotas(quotas: Any) -> None:
+    values = [value for _, value in quotas.items()] if hasattr(quotas, "items") else [quotas]
+    for value in values:
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
+            raise ValueError(
+                f"quotas must be an int of at least 0, or a dict from label to such an int, got {value!r}."
+            )
+    if not any(values):
+        raise ValueError("quotas has no quota above 0. Give at least one group a positive quota.")
 
 
 def as_objective(objective: Any) -> objectives.Objective:

@@ -1,14 +1,17 @@
 """Everything that ``fit`` is given, checked against each other."""
 
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from fairselect._constraints.limit import Population
 from fairselect._data import Array, Matrix
-from fairselect._inputs.containers import count_rows, from_tensor, is_dask, is_frame, is_pandas
-from fairselect._inputs.features import as_matrix, listing, split_columns
+from fairselect._inputs.alerts import listing
+from fairselect._inputs.containers import count_rows, from_tensor, is_dask, is_frame, is_from, is_pandas, is_pandas_na
+from fairselect._inputs.features import as_matrix, split_columns
 from fairselect._inputs.labels import Labels, as_columns, combine, encode, holds_classes
 
 
@@ -42,8 +45,11 @@ def read_inputs(
     features, group_columns, cost_column = split_columns(X, group_by, cost_by)
     matrix = as_matrix(features)
     n_rows = matrix.shape[0]
+    if _lists_columns(groups, n_rows):
+        columns = [column for part in groups for column in as_columns(aligned(part, "groups", X, n_rows))]
+        groups = np.stack([column.astype(object) for column in columns], axis=1)
     y, groups, costs = (
-        _aligned(values, name, X, n_rows)
+        aligned(values, name, X, n_rows)
         for name, values in (
             ("y", y),
             ("groups", groups if group_by is None else group_columns),
@@ -86,10 +92,18 @@ def _groups_and_cells(y: Any, groups: Any, group_by: Any, n_rows: int) -> tuple[
     )
 
 
-def _aligned(values: Any, name: str, X: Any, n_rows: int) -> Any:
+def _lists_columns(groups: Any, n_rows: int) -> bool:
+    """As in ``groups=[frame.race, frame.sex]``."""
+    if not isinstance(groups, list | tuple) or len(groups) in (0, n_rows):
+        return False
+    return all((isinstance(part, list) or getattr(part, "shape", ())) and len(part) == n_rows for part in groups)
+
+
+def aligned(values: Any, name: str, X: Any, n_rows: int) -> Any:
+    """The values, once it is sure that they hold one entry for each row of X, in its order."""
     if values is None:
         return None
-    if isinstance(values, str) and name != "y":
+    if isinstance(values, str) and name in ("groups", "costs"):
         raise TypeError(f"{name} must hold one value for each row. To name a column, set {name[:-1]}_by={values!r}.")
     values = values.compute() if is_dask(values) else values
     try:
@@ -100,7 +114,7 @@ def _aligned(values: Any, name: str, X: Any, n_rows: int) -> Any:
         raise ValueError(f"{name} has {length} entries, but X has {n_rows} rows. It needs one for each row.")
     if is_pandas(values) and is_pandas(X) and _is_misaligned(values.index, X.index):
         raise ValueError(
-            f"The index of {name} is in another order than that of X, so its rows would be mismatched. "
+            f"The index of {name} differs from that of X in order or in rows, so they would be mismatched. "
             f"Pass {name}.loc[X.index] to match by index, or {name}.to_numpy() to match by position."
         )
     return values
@@ -110,24 +124,29 @@ def _is_misaligned(index: Any, other: Any) -> bool:
     """Indexes that name different rows say nothing about order, and a default index names none."""
     if index.equals(other):
         return False
-    shared = index.isin(other) if index.nlevels == other.nlevels else np.zeros(len(index), bool)
-    is_default = any(np.array_equal(labels, np.arange(len(labels))) for labels in (index, other))
-    return bool(shared.all() if is_default else shared.any())
+    if index.nlevels != other.nlevels or index.astype(object).equals(other.astype(object)):
+        return False
+    if _is_default(index) or _is_default(other):
+        return bool(index.isin(other).all() and other.isin(index).all())
+    return bool(index.isin(other).any())
+
+
+def _is_default(index: Any) -> bool:
+    return index.dtype.kind in "iu" and not index.hasnans and np.array_equal(index, np.arange(len(index)))
 
 
 def _costs(costs: Any, n_rows: int) -> Array:
     if costs is None:
         return np.ones(n_rows)
-    try:
-        (column,) = as_columns(costs)
-        values = np.array(
-            [np.nan if type(cost).__name__ == "NAType" else cost for cost in column]
-            if column.dtype == object
-            else column,
-            np.float64,
-        )
-    except (TypeError, ValueError) as error:
-        raise TypeError(f"costs must be one column of numbers ({error}). Convert them first.") from None
+    columns = as_columns(costs)
+    if len(columns) != 1:
+        raise ValueError(f"costs has {len(columns)} columns, but a row has one cost. Add them up, or choose one.")
+    values: Any = columns[0]
+    if values.dtype.kind not in "biuf":
+        values = [np.nan if cost is None or is_pandas_na(cost) else cost for cost in values]
+        if wrong := [cost for cost in values if not _is_amount(cost)]:
+            raise TypeError(f"costs must be numbers, but holds {wrong[0]!r}. Convert them first.")
+    values = np.array(values, np.float64)
     for is_wrong, what in ((~np.isfinite(values), "NaN or infinite"), (values < 0, "negative")):
         if is_wrong.any():
             raise ValueError(
@@ -137,17 +156,26 @@ def _costs(costs: Any, n_rows: int) -> Array:
     return values
 
 
+def _is_amount(value: Any) -> bool:
+    return isinstance(value, Real | Decimal | np.bool_) and not isinstance(value, np.timedelta64)
+
+
 def _initial(initial: Any, X: Any, n_rows: int) -> Array:
+    if is_from(initial, "pandas", "Index") and len(initial) and is_pandas(X) and not _is_default(X.index):
+        raise TypeError(
+            "initial is a pandas Index, but must hold row positions, and X's index labels are not its positions. "
+            "Pass the mask X.index.isin(initial)."
+        )
     rows = np.asarray(
         sorted(initial) if isinstance(initial, set | frozenset) else from_tensor([] if initial is None else initial)
     )
     if rows.dtype == bool and rows.ndim == 1:
-        _aligned(initial, "initial", X, n_rows)
+        aligned(initial, "initial", X, n_rows)
         return np.flatnonzero(rows)
     if rows.ndim > 1 or (rows.size and rows.dtype.kind not in "iu"):
         raise TypeError(
             f"initial must be row positions (integers) or a boolean mask, got {rows.dtype} of shape {rows.shape}. "
-            "For index labels, pass X.index.get_indexer(labels)."
+            "For index labels, pass X.index.isin(labels)."
         )
     if rows.size == n_rows > 2 and rows.max() <= 1 and rows.min() >= 0:
         raise ValueError("initial looks like a mask of zeros and ones. Pass initial.astype(bool), or row positions.")

@@ -1,13 +1,13 @@
 """``shares`` and ``quotas`` as arrays in the order of the group codes."""
 
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from fairselect._constraints.limit import Population
 from fairselect._data import Array
-from fairselect._inputs.features import listing
+from fairselect._inputs.alerts import listing
+from fairselect._inputs.parameters import check_quotas, is_share
 
 
 def single_shares(shares: Any, population: Population) -> Array:
@@ -16,54 +16,40 @@ def single_shares(shares: Any, population: Population) -> Array:
         weights = population.sizes if shares == "proportional" else np.ones(len(population.labels))
         return weights / weights.sum()
     values = _by_group(shares, population, "shares")
-    for label, value in zip(population.labels, values, strict=True):
-        if not _is_share(value):
-            raise ValueError(
-                f"shares[{label!r}] must be a number of at least 0, got {value!r}. "
-                "Only FairCoverSelector takes (low, high) pairs."
-            )
-    if not any(values):
-        raise ValueError("All shares are 0. Give at least one group a positive share.")
-    return np.array(values, float) / sum(values)
+    if pairs := [value for value in values if not is_share(value)]:
+        raise ValueError(
+            f"shares holds {pairs[0]!r}, but only FairCoverSelector takes (low, high) pairs. Give one number."
+        )
+    weights = np.array(values, float)
+    return weights / weights.sum()
 
 
 def share_bounds(shares: Any, tolerance: float, population: Population) -> tuple[Array, Array]:
     """Beside ``(low, high)`` pairs, single shares cannot be normalised, so they are used as given."""
-    if isinstance(shares, str) or not any(np.iterable(value) for _, value in shares.items()):
-        centres = single_shares(shares, population)
-        return centres * (1 - tolerance), np.minimum(centres * (1 + tolerance), 1)
-    bounds = []
-    for label, value in zip(population.labels, _by_group(shares, population, "shares"), strict=True):
-        pair = (value * (1 - tolerance), min(value * (1 + tolerance), 1)) if _is_share(value) else value
-        if not (np.ndim(pair) == 1 and len(pair) == 2 and all(map(_is_share, pair)) and pair[0] <= pair[1] <= 1):
-            raise ValueError(f"shares[{label!r}] must be a share or a pair with 0 <= low <= high <= 1, got {value!r}.")
-        bounds.append(tuple(pair))
-    low, high = np.array(bounds, float).T
+    margins = np.array([1 - float(tolerance), 1 + float(tolerance)])
+    if isinstance(shares, str) or all(is_share(value) for _, value in shares.items()):
+        low, high = np.outer(margins, single_shares(shares, population))
+        return low, np.minimum(high, 1)
+    values = _by_group(shares, population, "shares")
+    low, high = np.array([float(value) * margins if is_share(value) else value for value in values], float).T
     if low.sum() > 1 + 1e-9:
         raise ValueError(f"The lower bounds in shares sum to {low.sum():.6g}. Lower them to a sum of at most 1.")
     if high.sum() < 1 - 1e-9:
         raise ValueError(f"The upper bounds in shares sum to {high.sum():.6g}. Raise them to a sum of at least 1.")
-    return low, high
+    return low, np.minimum(high, 1)
 
 
 def group_quotas(quotas: Any, population: Population) -> Array:
+    check_quotas(quotas)
     labels = population.labels
     values = _by_group(quotas, population, "quotas") if hasattr(quotas, "items") else [quotas] * len(labels)
-    for value in values:
-        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
-            raise ValueError(f"quotas must be a whole number of at least 0, or a dict of them by label, got {value!r}.")
-    if not any(values):
-        raise ValueError("All quotas are 0. Give at least one group a positive quota.")
     for label, held, quota in zip(labels, population.counts(population.initial), values, strict=True):
         if held > quota:
             raise ValueError(
-                f"initial has {held} rows of group {label!r}, whose quota is {quota}. Shorten initial, or raise the quota."
+                f"initial has {held} rows of group {label!r}, whose quota is {quota}. "
+                "Shorten initial, or raise the quota."
             )
     return np.array(values, float)
-
-
-def _is_share(value: Any) -> bool:
-    return isinstance(value, Real) and 0 <= float(value) < np.inf
 
 
 def _by_group(mapping: Any, population: Population, name: str) -> list[Any]:
@@ -71,6 +57,8 @@ def _by_group(mapping: Any, population: Population, name: str) -> list[Any]:
     known = f"The groups are {listing(labels, 30)}"
     if labels == ["all"]:
         known += ", as fit got no groups, group_by or class labels"
+    if len(given) < len(mapping):
+        raise ValueError(f"{name} lists a label twice. Give each group one entry.")
     label_set = set(labels)
     if unknown := [key for key in given if key not in label_set]:
         raise ValueError(f"{name} has keys that match no group: {listing(unknown)}. {known}.")

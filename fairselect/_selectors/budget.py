@@ -25,8 +25,8 @@ class _BudgetSelector(Selector):
         family = BudgetShares(population, single_shares(self.shares, population))
         if self.budget is None:
             return Constraint(family, None)
-        family.check(self.budget)
-        return Constraint(family, family.limit(self.budget))
+        family.check(float(self.budget))
+        return Constraint(family, family.limit(float(self.budget)))
 
 
 @with_shared_docs

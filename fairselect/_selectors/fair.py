@@ -93,17 +93,21 @@ class FairCoverSelector(Selector):
 
     def _constraint(self, population: Population) -> Constraint:
         if isinstance(self.shares, str) and self.shares == "balanced":
-            family: FairShares = BalancedShares(population, self.tolerance)
+            family: FairShares = BalancedShares(population, float(self.tolerance))
         else:
             family = FairShares(population, *share_bounds(self.shares, self.tolerance, population))
+        if self.tolerance == 1:  # positive shares then have lower bounds of 0
+            family.is_owed_rows = family.high > 0
         if self.n_samples is None:
             family.check_initial()
             return Constraint(family, None)
         n_rows = int(population.sizes.sum())
-        size = int(self.n_samples if isinstance(self.n_samples, Integral) else self.n_samples * n_rows + 0.5 + 1e-9)
+        is_count = isinstance(self.n_samples, Integral)
+        size = int(self.n_samples if is_count else float(self.n_samples) * n_rows + 0.5 + 1e-9)
         if not size:
             raise ValueError(
-                f"n_samples={self.n_samples} of {n_rows} rows rounds to 0 rows. Use a larger fraction, or an int for a count."
+                f"n_samples={self.n_samples} of {n_rows} rows rounds to 0 rows. "
+                "Use a larger fraction, or an int for a count."
             )
         family.check(size)
         return Constraint(family, family.limit(size))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from fairselect._constraints.limit import Limit, Population
-from fairselect._inputs.parameters import as_objective
+from fairselect._inputs.parameters import as_objective, check_quotas
 from fairselect._inputs.shares import group_quotas
 from fairselect._selectors.base import Selector
 from fairselect._selectors.docstrings import with_shared_docs
@@ -67,8 +67,7 @@ class QuotaSelector(Selector):
         self.verbose = verbose
 
     def _check_parameters(self) -> Objective:
-        if self.quotas is None:
-            raise ValueError("QuotaSelector needs quotas: one number for all groups, or a dict from label to number.")
+        check_quotas(self.quotas)
         return super()._check_parameters()
 
     def _constraint(self, population: Population) -> Constraint:

@@ -1,6 +1,5 @@
 """An outcome in the user's terms: fitted attributes, the report's contents, and warnings."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from fairselect._constraints.fair import FairShares
 from fairselect._constraints.limit import Population
 from fairselect._data import Array
 from fairselect._inputs import Inputs
-from fairselect._inputs.features import listing
+from fairselect._inputs.alerts import listing, warn_user
 from fairselect._selectors.task import Constraint, Outcome, Task
 from fairselect._warnings import TargetNotReachedWarning
 
@@ -87,7 +86,7 @@ def report_contents(
             bounds[0] / max(len(rows), 1) for bounds in family.intervals(np.array([max(len(rows), 1)]))
         )
     elif isinstance(family, BudgetShares):
-        columns["cost_limit"] = family.shares * (outcome.size_or_budget if budget is None else budget)
+        columns["cost_limit"] = family.shares * (outcome.size_or_budget if budget is None else float(budget))
     elif constraint.limit:
         columns["cost_limit"] = constraint.limit.cap
     if has_costs:
@@ -101,8 +100,18 @@ def report_contents(
         "title": title,
         "groups": groups,
         "totals": _totals(inputs, constraint, outcome),
-        "notes": tuple(outcome.notes),
+        "notes": (*outcome.notes, *_rounding_note(columns)),
     }
+
+
+def _rounding_note(columns: dict[str, Any]) -> list[str]:
+    if "low" not in columns:
+        return []
+    outside = (
+        np.maximum(columns["low"] - columns["share"], columns["share"] - columns["high"]) * columns["selected"].sum()
+    )
+    is_rounded = 1e-6 < outside.max() < 1
+    return ["Rows are whole, so a share may lie outside its bounds by less than one row."] * bool(is_rounded)
 
 
 def _totals(inputs: Inputs, constraint: Constraint, outcome: Outcome) -> dict[str, str]:
@@ -118,7 +127,8 @@ def _totals(inputs: Inputs, constraint: Constraint, outcome: Outcome) -> dict[st
         totals["Target"] = f"{verdict} ({_both_numbers(outcome, outcome.target)})"
     if (bound := outcome.bound) is not None:
         if outcome.target is None:
-            claim = f"no valid selection has a value above {bound:,.8g} (coverage {min(1.0, float(outcome.coverage(bound))):.4f})"
+            coverage = min(1.0, float(outcome.coverage(bound)))
+            claim = f"no valid selection has a value above {bound:,.8g} (coverage {coverage:.4f})"
         else:
             least = f"a budget of at least {bound:,.6g}" if has_budget else f"at least {bound:,.0f} rows"
             claim = f"the target needs {least}" if bound < np.inf else "no valid selection reaches the target"
@@ -137,20 +147,20 @@ def warn_of_shortfalls(
         return  # the paper's result stands as it is
     family, counts = constraint.family, population.counts(outcome.ranking)
     if outcome.target is not None and not outcome.reached:
-        warnings.warn(
-            f"The target ({_both_numbers(outcome, outcome.target)}) was not reached: the best valid selection found has "
-            f"{_both_numbers(outcome, outcome.evaluation.value)}. {_likely_cause(population, family, outcome, monotone)}",
+        wanted, found = (_both_numbers(outcome, value) for value in (outcome.target, outcome.evaluation.value))
+        warn_user(
+            f"The target ({wanted}) was not reached: the best valid selection found has {found}. "
+            + _likely_cause(population, family, outcome, monotone),
             TargetNotReachedWarning,
-            stacklevel=4,
         )
     if family and (left_out := np.flatnonzero(family.is_owed_rows & (counts == 0))).size:
         cause = (
-            f"Their shares of {counts.sum()} rows round down to none. Select more rows, or use shares='equal'."
+            f"The bounds allow that at {counts.sum()} rows. Select more rows, or give these groups larger shares."
             if isinstance(family, FairShares)
             else "None of their rows was both affordable and needed. Raise the budget or the target."
         )
         labels = listing((population.labels[group] for group in left_out), 30)
-        warnings.warn(f"No row was selected from the groups {labels}. {cause}", stacklevel=4)
+        warn_user(f"No row was selected from the groups {labels}. {cause}")
 
 
 def _likely_cause(population: Population, family: Any, outcome: Outcome, monotone: bool) -> str:

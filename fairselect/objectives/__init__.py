@@ -1,5 +1,6 @@
 """What makes a subset good. Pass one of these, or its name in snake case, to any selector."""
 
+from fairselect._naming import publish
 from fairselect.objectives._base import Objective, State
 from fairselect.objectives._custom import CustomObjective
 from fairselect.objectives._facility_location import FacilityLocation
@@ -18,3 +19,5 @@ __all__ = [
     "SetCover",
     "State",
 ]
+
+publish(globals())
