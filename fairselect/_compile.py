@@ -33,7 +33,8 @@ def _jit(function: Function, **options: Any) -> Function:
     files.discard(function.__code__.co_filename)
     if files:
         function.__qualname__ += f"_{sum(map(_checksum, files)):x}"
-    options |= {"nogil": True, "error_model": "numpy"}
+    # An option left unset is inherited from whichever caller happens to be compiled first.
+    options = {"nogil": True, "error_model": "numpy", "_nrt": True} | options
     try:
         return njit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
