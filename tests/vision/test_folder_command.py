@@ -33,7 +33,7 @@ def test_it_prints_the_librarys_choice_and_saves_a_sheet(run, folder, cache):
     code, files, report, errors = run(folder, "-n", 4, "--shares", "equal", "--objective", "log_det")
     paths, labels = list_images(folder)
     features = ResNet18Embedder(cache=cache).transform(paths)
-    selector = FairCoverSelector("log_det", n_samples=4, shares="equal").fit(features, labels)
+    selector = FairCoverSelector("log_det", n_samples=4, shares="equal").fit(features, groups=labels)
     assert (code, errors) == (0, [])
     assert files == [str(paths[position]) for position in selector.ranking_]
     assert str(selector.report()) in report and selector.group_counts_ == {"cats": 2, "dogs": 2}

@@ -1,0 +1,48 @@
+"""Coverage against the number of rows."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from fairselect.plot._drawing import axes_or_new, plain_legend
+from fairselect.plot._selector import fitted_selector
+
+
+def coverage_curve(selector: Any, *, label: str | None = None, ax: Axes | None = None) -> Axes:
+    """Coverage against size: that of the first 1, 2, 3, ... rows of ``ranking_``.
+
+    Parameters
+    ----------
+    selector : fitted selector
+        If it was given a ``coverage`` target, that is drawn too.
+    label : str, default=None
+        The curve's name in a legend, for comparing selectors on the same axes.
+    ax : Axes, default=None
+
+    Returns
+    -------
+    Axes
+    """
+    selector = fitted_selector(selector)
+    path = np.asarray(selector.coverage_path_)
+    ax = axes_or_new(ax, (6.4, 4))
+    last = [len(path) - 1] if len(path) else []
+    (line,) = ax.plot(np.arange(1, len(path) + 1), path, marker="o", markevery=last, label=label)
+    if (target := getattr(selector, "coverage", None)) is not None:
+        ax.axhline(target, color=line.get_color(), linestyle=":", linewidth=1)
+    ax.set(xlabel="Rows selected", ylabel="Coverage")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.spines[["top", "right"]].set_visible(False)
+    if label is not None:
+        handles = _labelled_artists(ax)
+        plain_legend(ax, handles, [handle.get_label() for handle in handles], loc="lower right")
+    return ax
+
+
+def _labelled_artists(ax: Axes) -> list[Any]:
+    """Matplotlib's own list leaves out every label that starts with "_", not only its placeholders."""
+    lines = [line for line in ax.lines if not str(line.get_label()).startswith(("_child", "_nolegend_"))]
+    return lines + [handle for handle in ax.get_legend_handles_labels()[0] if handle not in lines]

@@ -1,0 +1,105 @@
+"""The selected images, side by side."""
+
+import math
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from PIL import Image
+
+from fairselect.plot._drawing import MOST_INCHES, PLAIN, axes_or_new, one_line
+from fairselect.plot._selector import check_aligned, fitted_selector
+from fairselect.vision._decode import to_rgb
+from fairselect.vision._source import ImageSource, name_of
+
+_TILE_PIXELS = 160
+_MOST_SHEET_PIXELS = 40_000_000
+
+
+def contact_sheet(
+    selector: Any,
+    images: Any,
+    *,
+    columns: int = 10,
+    max_per_group: int | None = 30,
+    file_names: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Show the selected images, group by group, the most useful of each group first.
+
+    Parameters
+    ----------
+    selector : fitted selector
+    images : folder, sequence of paths or PIL images, array of images, or torch Dataset
+        All the images, aligned with the fitted rows. Only those shown are read.
+    columns : int, default=10
+        A group with more images goes on in the next row.
+    max_per_group : int or None, default=30
+        The most to show of one group; its label then says how many were selected. None shows all.
+    file_names : bool, default=False
+        Write each file's name, or else the image's position, under it.
+    ax : Axes, default=None
+
+    Returns
+    -------
+    Axes
+    """
+    selector = fitted_selector(selector)
+    _check_count("columns", columns)
+    if max_per_group is not None:
+        _check_count("max_per_group", max_per_group)
+    source = ImageSource(images)
+    check_aligned("images", len(source), selector)
+    rows = _sheet_rows(selector, columns, max_per_group)
+    columns = max(1, *(len(positions) for _, positions in rows))
+
+    side = max(8, min(_TILE_PIXELS, math.isqrt(_MOST_SHEET_PIXELS // (len(rows) * columns))))
+    width, height = round(side * 1.06), round(side * (1.24 if file_names else 1.06))
+    inches = min(1.4 if file_names else 0.8, MOST_INCHES / max(len(rows), columns))
+    ax = axes_or_new(ax, (columns * inches + 1.6, len(rows) * inches * height / width + 0.2))
+    sheet = Image.new("RGBA", (columns * width, len(rows) * height))
+    for row, (_, positions) in enumerate(rows):
+        for column, position in enumerate(positions):
+            image = source[position]
+            tile = _thumbnail(to_rgb(image, name_of(image, position), side), side)
+            left, top = column * width, row * height
+            sheet.paste(tile, (left + (side - tile.width) // 2, top + (side - tile.height) // 2))
+            if file_names:
+                name = one_line(image.name if isinstance(image, Path) else position, 24)
+                ax.text(left + side / 2, top + 1.03 * side, name, ha="center", va="top", size=6, **PLAIN)
+    ax.imshow(np.asarray(sheet))
+    labelled = [row for row, (label, _) in enumerate(rows) if label]
+    ax.set_yticks([row * height + side / 2 for row in labelled], [rows[r][0] for r in labelled], **PLAIN)
+    ax.set_xticks([])
+    ax.tick_params(length=0)
+    ax.set_frame_on(False)
+    ax.grid(False)
+    return ax
+
+
+def _check_count(name: str, value: Any) -> None:
+    if not isinstance(value, Integral) or int(value) < 1:
+        raise ValueError(f"{name} must be a positive whole number; got {value!r}.")
+
+
+def _sheet_rows(selector: Any, columns: int, max_per_group: int | None) -> list[tuple[str, list[int]]]:
+    """Each row's label (empty where a group goes on) and the positions of its images."""
+    group_of = dict(zip(selector.indices_.tolist(), selector.selected_groups_, strict=True))
+    members: dict[Any, list[int]] = {group.label: [] for group in selector.report().groups}
+    for position in selector.ranking_.tolist():
+        members[group_of[position]].append(position)
+    rows = []
+    for label, positions in members.items():
+        shown = positions[:max_per_group]
+        count = f"{len(shown)} of {len(positions):,}" if shown != positions else len(positions)
+        for start in range(0, max(len(shown), 1), columns):
+            rows.append(("" if start else f"{one_line(label)} ({count})", shown[start : start + columns]))
+    return rows
+
+
+def _thumbnail(image: Image.Image, side: int) -> Image.Image:
+    scale = side / max(image.size)
+    size = (max(1, round(image.width * scale)), max(1, round(image.height * scale)))
+    return image.resize(size, Image.Resampling.LANCZOS)

@@ -1,0 +1,114 @@
+"""Reading a dataset and selecting from it, in one call."""
+
+from collections.abc import Mapping
+from inspect import signature
+from typing import Any
+
+import torch
+from sklearn.base import clone
+from torch.utils.data import Dataset
+
+from fairselect.pytorch._reading import count_items, read_features, read_labels
+from fairselect.pytorch._selected import SelectedSampler, SelectedSubset
+
+
+def select_subset(
+    dataset: Dataset,
+    selector: Any,
+    *,
+    features: Any = "auto",
+    labels: Any = "auto",
+    with_weights: bool = False,
+    **fit_params: Any,
+) -> SelectedSubset:
+    """Embed a dataset, select from it, and return the selected items as a ``Subset``.
+
+    Parameters
+    ----------
+    dataset : Dataset
+        With a length. Its items are ``input``, ``(input, label, ...)`` or dicts.
+    selector : selector
+        It is cloned; the fitted clone is the result's ``selector``.
+    features : "auto", "flatten", transformer or array, default="auto"
+        What the selector sees. "flatten" is each input's own values. "auto" is that for vectors, and a
+        :class:`~fairselect.vision.ResNet18Embedder` for images. A transformer, such as an embedder with a
+        cache, is cloned and given the dataset. An array or frame has one row for each item.
+    labels : "auto", None or array, default="auto"
+        The selector's ``y``. "auto" reads them from the dataset.
+    with_weights : bool, default=False
+        Append each item's weight to it, so that a loader yields ``(inputs, labels, weights)``.
+    **fit_params
+        For the selector's ``fit``: ``groups``, ``initial``, ``costs``.
+
+    Returns
+    -------
+    SelectedSubset
+        Its items come from ``dataset`` unchanged, with whatever augmentation that applies.
+
+    Examples
+    --------
+    >>> import torch
+    >>> from fairselect import FairCoverSelector
+    >>> from fairselect.pytorch import select_subset
+    >>> dataset = torch.utils.data.TensorDataset(torch.randn(100, 5), torch.arange(100) % 2)
+    >>> len(select_subset(dataset, FairCoverSelector(n_samples=10)))
+    10
+    """
+    fitted = _fit(dataset, selector, features, labels, fit_params)
+    return SelectedSubset(dataset, fitted, with_weights=with_weights)
+
+
+def select_sampler(
+    dataset: Dataset,
+    selector: Any,
+    *,
+    features: Any = "auto",
+    labels: Any = "auto",
+    weighted: bool = False,
+    generator: torch.Generator | None = None,
+    **fit_params: Any,
+) -> SelectedSampler:
+    """Like :func:`select_subset`, but return a sampler for ``DataLoader(dataset, sampler=...)``.
+
+    Parameters
+    ----------
+    dataset, selector, features, labels, **fit_params
+        As in :func:`select_subset`.
+    weighted, generator
+        As in :class:`SelectedSampler`.
+
+    Returns
+    -------
+    SelectedSampler
+    """
+    fitted = _fit(dataset, selector, features, labels, fit_params)
+    return SelectedSampler(fitted, weighted=weighted, generator=generator)
+
+
+def _fit(dataset: Any, selector: Any, features: Any, labels: Any, fit_params: dict[str, Any]) -> Any:
+    n_items = count_items(dataset)
+    if isinstance(selector, type) or not hasattr(selector, "get_support"):
+        raise TypeError(f"Expected a selector such as FairCoverSelector(n_samples=100); got {selector!r:.60}.")
+    if isinstance(features, str) and features not in ("auto", "flatten"):
+        raise ValueError(f"features must be 'auto', 'flatten', a transformer or an array; got {features!r}.")
+    if isinstance(labels, str) and labels != "auto":
+        raise ValueError(f"labels must be 'auto', None or one label for each item; got {labels!r}.")
+    if unknown := sorted(set(fit_params) - set(signature(selector.fit).parameters)):
+        raise TypeError(f"{type(selector).__name__}.fit takes no {unknown[0]!r}. Check the argument's name.")
+    aligned = {"labels": labels, "groups": fit_params.get("groups"), "costs": fit_params.get("costs")}
+    for name, values in aligned.items():
+        _check_rows(name, values, n_items)
+
+    if isinstance(labels, str):
+        labels = read_labels(dataset)
+    X = read_features(dataset, features)
+    _check_rows("features", X, n_items)
+    return clone(selector).fit(X, labels, **fit_params)
+
+
+def _check_rows(name: str, values: Any, n_items: int) -> None:
+    if isinstance(values, str | Mapping) or not hasattr(values, "__len__"):
+        return
+    n_rows = values.shape[0] if hasattr(values, "shape") else len(values)
+    if n_rows != n_items:
+        raise ValueError(f"{name} has {n_rows:,} rows, but the dataset has {n_items:,} items. Give one each.")

@@ -1,0 +1,102 @@
+"""A fitted selector's choice, in the forms that a DataLoader takes."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import torch
+from sklearn.utils.validation import check_is_fitted
+from torch.utils.data import Dataset, Sampler, Subset
+
+from fairselect.pytorch._reading import count_items
+from fairselect.vision._items import is_record
+
+
+class SelectedSubset(Subset):
+    """The ``Subset`` that :func:`select_subset` returns.
+
+    Parameters
+    ----------
+    dataset : Dataset
+    selector : fitted selector
+        Fitted on one row for each item of ``dataset``.
+    with_weights : bool, default=False
+        Append each item's weight to it, so that a loader yields ``(inputs, labels, weights)``. A dict
+        gains the key ``"weight"``.
+
+    Attributes
+    ----------
+    indices : list of int
+        Positions in ``dataset``, ascending.
+    weights : Tensor of float32
+        The selector's ``weights_``, aligned with ``indices``.
+    selector : fitted selector
+    """
+
+    def __init__(self, dataset: Dataset, selector: Any, *, with_weights: bool = False) -> None:
+        indices, self.weights = _selection(selector)
+        if count_items(dataset) != selector.n_rows_in_:
+            raise ValueError(
+                f"The selector was fitted on {selector.n_rows_in_:,} rows, but the dataset has "
+                f"{count_items(dataset):,} items. Fit it on one row for each item."
+            )
+        super().__init__(dataset, indices)
+        self.selector = selector
+        self._with_weights = with_weights
+
+    def __getitem__(self, index: Any) -> Any:
+        item = super().__getitem__(index)
+        return _with_weight(item, self.weights[index]) if self._with_weights else item
+
+    def __getitems__(self, indices: list[int]) -> list[Any]:
+        # A DataLoader calls this instead of __getitem__, and Subset's own would leave the weights out.
+        if not self._with_weights:
+            return super().__getitems__(indices)
+        return [self[index] for index in indices]
+
+
+class SelectedSampler(Sampler[int]):
+    """The sampler that :func:`select_sampler` returns. It yields positions in the whole dataset.
+
+    Parameters
+    ----------
+    selector : fitted selector
+    weighted : bool, default=False
+        False yields each selected item once an epoch, shuffled. True makes as many draws, with
+        replacement and in proportion to the weights, so that a plain loss is the weighted one on average.
+    generator : torch.Generator, default=None
+        The source of the order. By default it follows ``torch.manual_seed``.
+
+    Attributes
+    ----------
+    indices, weights, selector
+        As in :class:`SelectedSubset`.
+    """
+
+    def __init__(self, selector: Any, *, weighted: bool = False, generator: torch.Generator | None = None) -> None:
+        self.indices, self.weights = _selection(selector)
+        self.selector = selector
+        self._weighted = weighted
+        self._generator = generator
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __iter__(self) -> Iterator[int]:
+        if self._weighted and self.indices:
+            order = torch.multinomial(self.weights, len(self), replacement=True, generator=self._generator)
+        else:
+            order = torch.randperm(len(self), generator=self._generator)
+        return (self.indices[at] for at in order.tolist())
+
+
+def _selection(selector: Any) -> tuple[list[int], torch.Tensor]:
+    check_is_fitted(selector, "indices_")
+    return selector.indices_.tolist(), torch.tensor(selector.weights_, dtype=torch.float32)
+
+
+def _with_weight(item: Any, weight: torch.Tensor) -> Any:
+    if isinstance(item, Mapping):
+        if "weight" in item:
+            raise ValueError("The items already have the key 'weight'. Use the subset's `weights` instead.")
+        return {**item, "weight": weight}
+    return (*item, weight) if is_record(item) else (item, weight)
