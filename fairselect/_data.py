@@ -29,6 +29,8 @@ class Data:
     threshold: float | None = None
     multiplicity: Array | None = None
     """How many rows each row stands for, when X is itself a summary."""
+    constant: float | None = None
+    """The euclidean kernel's constant, when X is one part of the data."""
     memory: int = field(default_factory=default_budget)
 
     @classmethod

@@ -103,11 +103,15 @@ def solve(task: Task, oracle: Oracle, population: Population, constraint: Constr
     evaluation = oracle.evaluate(ranking)
     if evaluation.value > scale.ceiling or (oracle.monotone and len(ranking) == population.sizes.sum()):
         scale = scale._replace(ceiling=evaluation.value)
+        if target and task.coverage is not None:
+            target = target._replace(value=min(target.value, evaluation.value))
     reached = target is None or evaluation.value >= target.value - oracle.tolerance(target.value)
 
     bound = None
     if task.certify and limit is not None:
         bound = bounds.highest_value(problem, limit, ranking, evaluation.value, proven_ceiling)
+        if abs(bound - scale.floor) + abs(evaluation.value - scale.floor) <= 4 * oracle.tolerance(bound):
+            bound = evaluation.value  # the gap would be a ratio of two rounding errors
     elif task.certify:
         assert family and target
         bound = bounds.smallest_scale(problem, family, ranking, target.value, proven_ceiling)

@@ -11,8 +11,7 @@ from fairselect._data import Array
 from fairselect._memory import refuse_if_too_large
 from fairselect._runtime import begin_stage, parallel_map, show_progress, slices
 from fairselect._similarity.kernels import DistanceKernel, Kernel, Precomputed
-from fairselect._similarity.neighbours import nearest
-from fairselect._similarity.shortlist import shortlist
+from fairselect._similarity.shortlist import nearest_candidates
 
 _TILE = 640
 _BYTES_PER_LISTED_EDGE = 24
@@ -154,22 +153,21 @@ def fill_dense(kernel: Kernel, blocks: list[tuple[Array, Array]]) -> None:
 def _list_edges(kernel: Kernel, rows: Array, picks: float, degree: int, weights: Array) -> Lists:
     if isinstance(kernel, Precomputed) and kernel.is_sparse:
         return Lists(-kernel.matrix[rows][:, rows].maximum(0), np.zeros(len(rows)), 0.0, "the given sparse graph")
-    return _neighbour_lists(kernel, rows, shortlist(kernel, rows, picks, degree), degree, weights)
+    return _neighbour_lists(kernel, rows, picks, degree, weights)
 
 
-def _neighbour_lists(kernel: Kernel, rows: Array, candidates: Array, degree: int, weights: Array) -> Lists:
+def _neighbour_lists(kernel: Kernel, rows: Array, picks: float, degree: int, weights: Array) -> Lists:
     """Link each row to itself and to its nearest candidates.
 
     A row with no pick among them is taken to be served from a little further off. What that
     leaves out, the worth of having any pick in the cell, goes to the cell's extra client.
     """
-    found = nearest(kernel, rows, rows[candidates], degree)
-    own = np.arange(len(rows), dtype=np.int32)[:, None]
-    columns = candidates.astype(np.int32)[found.columns]
-    is_other = (found.columns >= 0) & (columns != own)
+    found = nearest_candidates(kernel, rows, picks, degree)
+    own, columns = np.arange(len(rows), dtype=np.int32)[:, None], found.columns
+    is_other = (columns >= 0) & (columns != own)
     own_loss = kernel.top - kernel.diagonal[rows].clip(0)
     furthest = np.maximum(found.losses.max(axis=1, where=is_other, initial=-np.inf), own_loss)
-    unserved = np.minimum(furthest + 0.25 * (furthest - own_loss), kernel.top)
+    unserved = np.where(furthest > own_loss, furthest + 0.25 * (furthest - own_loss), np.inf).clip(None, kernel.top)
     keep = np.hstack([is_other, np.ones_like(own, bool)])
     losses = np.hstack([found.losses, own_loss[:, None]], dtype=np.float32)[keep]
     starts = np.concatenate([[0], keep.sum(axis=1).cumsum()])

@@ -111,9 +111,9 @@ class DistanceKernel(Kernel):
 
 
 class Euclidean(DistanceKernel):
-    def __init__(self, data: Data, constant: float | None = None) -> None:
+    def __init__(self, data: Data) -> None:
         super().__init__(data)
-        self.top = constant or self._largest_squared_distance() or 1.0
+        self.top = data.constant or self._largest_squared_distance() or 1.0
         self.description = f"{self.top:.9g} minus the squared distance"
 
     def loss_at(self, squared_distances: Array) -> Array:

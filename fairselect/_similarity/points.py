@@ -37,11 +37,13 @@ class Points:
         self._mean = np.zeros(self.n_columns)
         self.is_zero = np.zeros(self.n_rows, bool)
         if unit_length:
-            lengths = np.sqrt(self._squared_lengths())
+            lengths = np.sqrt(_in_range(self._squared_lengths(), 1e290))
             self.is_zero = lengths == 0
             self._scale = 1 / np.where(self.is_zero, 1, lengths)
         if not self.is_sparse:
-            self._mean = sum(parallel_map(lambda rows: self._read(rows).sum(0), row_chunks(X))) / self.n_rows
+            # Summing differences from the first row leaves no rounding in a constant column.
+            self._mean = self._read(slice(1))[0]
+            self._mean += sum(parallel_map(lambda rows: self._read(rows).sum(0), row_chunks(X))) / self.n_rows
         self.spacing = self._relative_spacing()
         is_large = self.n_rows**2 * self.n_columns > 2e9 and self.n_columns > 8
         if is_large and self.spacing > 1e-2 and not self.is_sparse:
@@ -51,8 +53,8 @@ class Points:
         # One more dimension of its own puts a zero row at right angles to every unit row.
         self.norms = self._squared_lengths(cache) + self.is_zero
         self._cache = cache
-        if not self.norms.max() < 1e30 or 0 < self.norms.max() < 1e-30:
-            raise ValueError("X's values are too large or too small to square. Rescale its columns first.")
+        if not unit_length:
+            _in_range(self.norms, 1e30)
         self.noise = (4 + np.sqrt(self.n_columns) / 2) * float(np.finfo(self.dtype).eps)
 
     def take(self, rows: Array | slice) -> Batch:
@@ -102,6 +104,12 @@ class Points:
             distances = norms[:, None] + norms - 2 * points @ points.T
             np.fill_diagonal(distances, np.inf)
             return float(np.median(distances.min(axis=1)) / norms.mean())
+
+
+def _in_range(squared_lengths: Array, limit: float) -> Array:
+    if not squared_lengths.max() < limit or 0 < squared_lengths.max() < 1 / limit:
+        raise ValueError("X's values are too large or too small to square. Rescale its columns first.")
+    return squared_lengths
 
 
 @vectorised

@@ -10,14 +10,46 @@ from fairselect._data import CHUNK_ENTRIES, Array, fixed_sample, rank_within, sp
 from fairselect._runtime import parallel_map, slices
 from fairselect._similarity.kernels import DistanceKernel, Kernel
 from fairselect._similarity.kmeans import assign, k_means
+from fairselect._similarity.neighbours import Neighbours, nearest
 
 _PICKS_IN_SIGHT = 4
 _CENTRES_PER_PICK = 2
 _MOST_CENTRES = 2048
 _SAMPLE_ENTRIES = 2**24
+_CLUMP_RADIUS = 0.02
 
 
-def shortlist(kernel: Kernel, rows: Array, picks: float, n_neighbors: int) -> Array:
+def nearest_candidates(kernel: Kernel, rows: Array, picks: float, n_neighbors: int) -> Neighbours:
+    """Each row's nearest candidates, as positions in ``rows``."""
+    candidates = _shortlist(kernel, rows, picks, n_neighbors)
+    found = nearest(kernel, rows[candidates], rows[candidates], n_neighbors)
+    candidates = candidates[_unclumped(kernel, rows[candidates], found, picks)]
+    if len(candidates) == len(rows):
+        return found
+    found = nearest(kernel, rows, rows[candidates], n_neighbors)
+    return found._replace(columns=np.append(candidates, -1).astype(np.int32)[found.columns])
+
+
+def _unclumped(kernel: Kernel, rows: Array, found: Neighbours, picks: float) -> Array:
+    """A mask that thins out near-copies, which would fill each other's lists and hide how far the rest lies."""
+    own_losses, kept = kernel.top - kernel.diagonal[rows].clip(0), np.ones(len(rows), bool)
+    typical = np.quantile(found.losses.max(axis=1) - own_losses, max(0.5, 1 - 2 * picks / len(rows)))
+    priority = np.random.default_rng(0).permutation(len(rows))
+    asked = among = np.arange(len(rows))
+    while True:
+        is_clumped = found.losses.max(axis=1) - own_losses[asked] <= _CLUMP_RADIUS * typical
+        asked, rivals = asked[is_clumped], np.append(priority[among], len(rows))[found.columns[is_clumped]]
+        is_beaten = rivals.min(axis=1) < priority[asked]
+        if not is_beaten.any():
+            return kept
+        kept[asked[is_beaten]] = False
+        asked, among = asked[~is_beaten], np.flatnonzero(kept)
+        if not len(asked):
+            return kept
+        found = nearest(kernel, rows[asked], rows[among], found.columns.shape[1])
+
+
+def _shortlist(kernel: Kernel, rows: Array, picks: float, n_neighbors: int) -> Array:
     """Ascending positions in ``rows``: the rows nearest the centres of small clusters."""
     size = int(n_neighbors * max(picks / _PICKS_IN_SIGHT, 4))
     if 2 * size >= len(rows):

@@ -78,6 +78,8 @@ def _starting_points(problem: Problem, order: Array, ceiling: float) -> tuple[li
         )
     elif problem.oracle.approximate:
         problem.oracle.notes.append("The bound holds for the true objective on all rows, whatever the plan left out.")
+    if not planes and 0 < ceiling < np.inf:
+        planes.append(Plane(0.0, np.full(problem.n_rows, ceiling)))  # at least one row is needed
     return [*planes, Plane(ceiling, np.zeros(problem.n_rows))], relaxation
 
 
