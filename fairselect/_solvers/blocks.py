@@ -1,16 +1,18 @@
-"""The paper's maximisers, which add rows in blocks. docs/algorithms.md lists the departures from its pseudo-code."""
+"""The paper's maximisers, which add rows in blocks. docs/algorithms.md lists where they depart from it."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from fairselect._compile import compiled
 from fairselect._constraints.limit import Limit, fits, fitting, hold, new_ledger
 from fairselect._data import Array, split_by
 from fairselect._solvers.greedy import Rule, extend
 from fairselect._solvers.queue import LazyQueue
 from fairselect._solvers.selection import Problem, Selection
+
+# Float error in share * budget must neither price a row out nor buy one more.
+_ROUNDING = 1e-12
 
 
 def halving_rounds(epsilon: float) -> int:
@@ -27,6 +29,11 @@ def unlimited(problem: Problem) -> Limit:
     return Limit.of_caps(np.full(problem.n_groups, np.inf))
 
 
+def whole_sizes(problem: Problem, limit: Limit) -> Array:
+    """Each group's cap as a count. More places than rows allow nothing more, and would only add dummies."""
+    return np.minimum(limit.cap, problem.population.counts()).astype(np.int64)
+
+
 def random_blocks(selection: Selection, sizes: Array, n_rounds: int, rng: np.random.Generator) -> None:
     """nonmono-bi: each draw takes a random one of its group's ``size * n_rounds`` best rows.
 
@@ -34,83 +41,59 @@ def random_blocks(selection: Selection, sizes: Array, n_rounds: int, rng: np.ran
     Drawing the rank first, and finding only that row, gives the same distribution for fewer queries.
     """
     members = split_by(selection.ledger.groups, len(sizes))
-    pools = [rows[(selection.ledger.slot[rows] < 0) & (selection.bounds[rows] > 0)] for rows in members]
-    for _ in range(n_rounds):
-        for group, size in enumerate(sizes.tolist()):
-            pool_size = size * n_rounds
-            if not (size and len(pools[group])):
-                continue
-            # Ranks past the group's rows are dummies, so only the number of other draws matters.
-            n_real = rng.binomial(size, min(1, len(pools[group]) / pool_size))
-            for rank in rng.integers(min(pool_size, len(pools[group])), size=n_real).tolist():
-                row = _nth_best(selection, pools[group], rank)
-                if row >= 0 and fits(selection.ledger, row):
-                    selection.add(row)
-                    selection.bounds[row] = 0
+    pools = [_Pool(selection, rows if size else rows[:0]) for rows, size in zip(members, sizes, strict=True)]
+    for group, rank in random_draws(sizes, [len(pool.keys) for pool in pools], n_rounds, rng):
+        if (row := pools[group].pop(rank)) >= 0:
+            selection.add(row)
 
 
-def _nth_best(selection: Selection, rows: Array, rank: int) -> int:
-    """The row at this rank by gain, or -1 if its gain is not positive."""
-    while True:
-        row, stale = _stale_leaders(rows, selection.bounds, selection.stamps, selection.version, rank)
-        if not len(stale):
-            return row
-        selection.measure(stale)
+def random_draws(sizes: Array, n_useful: Sequence[int], n_rounds: int, rng: np.random.Generator) -> list[list[int]]:
+    """The (group, rank) of each draw in turn, without those whose rank lies past all the group's useful rows."""
+    draws = [np.empty((0, 4), np.int64)]
+    for group, (size, n_rows) in enumerate(zip(sizes.tolist(), n_useful, strict=True)):
+        if n_real := min(n_draws := size * n_rounds, n_rows):
+            turns = rng.choice(n_draws, rng.binomial(n_draws, n_real / n_draws), replace=False)
+            ranks = rng.integers(n_real, size=len(turns))
+            draws.append(np.column_stack([turns, np.full_like(turns, group), turns // size, ranks]))
+    table = np.concatenate(draws)
+    return table[np.lexsort(table[:, :3].T)][:, [1, 3]].tolist()
 
 
-@compiled
-def _stale_leaders(rows: Array, bounds: Array, stamps: Array, version: int, rank: int) -> tuple[int, Array]:
-    """The row at ``rank`` by bound, ties to the lower index, and the rows up to it whose bound is stale."""
-    keys, count = np.empty(len(rows)), 0
-    for row in rows:
-        keys[count] = bounds[row]
-        count += bounds[row] > 0
-    stale, n_stale, found = np.empty(rank + 1, np.int64), 0, -1
-    if rank >= count:
-        return found, stale[:0]
-    cut = _nth_largest(keys[:count], rank)
-    n_ties = rank + 1
-    for key in keys[:count]:
-        n_ties -= key > cut
-    for row in rows:
-        if bounds[row] == cut and n_ties:
-            found, n_ties = row, n_ties - 1
-        elif bounds[row] <= cut:
-            continue
-        if stamps[row] != version:
-            stamps[row], stale[n_stale] = version, row
-            n_stale += 1
-    return found, stale[:n_stale]
+class _Pool:
+    """A group's unselected rows that may still gain, sorted by their gain bounds."""
 
+    def __init__(self, selection: Selection, rows: Array) -> None:
+        self.selection = selection
+        rows = rows[(selection.ledger.slot[rows] < 0) & (selection.bounds[rows] > 0)]
+        # Complex numbers sort by one part and then the other: highest bound first, ties to the lower index.
+        self.keys = np.sort(1j * rows - selection.bounds[rows])
 
-@compiled
-def _nth_largest(keys: Array, rank: int) -> float:
-    """Hoare's selection, which reorders the keys. numba's own takes seconds to compile."""
-    low, high = 0, len(keys) - 1
-    while low < high:
-        pivot, left, right = keys[(low + high) // 2], low, high
-        while left <= right:
-            while keys[left] > pivot:
-                left += 1
-            while keys[right] < pivot:
-                right -= 1
-            if left <= right:
-                keys[left], keys[right] = keys[right], keys[left]
-                left, right = left + 1, right - 1
-        if right < rank < left:
-            break
-        low, high = (low, right) if rank <= right else (left, high)
-    return keys[rank]
+    def pop(self, rank: int) -> int:
+        """Take out the row at this rank by gain. It is a dummy, -1, if its gain is not positive."""
+        selection, n_ahead = self.selection, 0
+        while rank < len(keys := self.keys):
+            leaders = keys.imag[: rank + 1 + n_ahead].astype(np.int64)
+            stale = np.flatnonzero(selection.stamps[leaders] != selection.version)
+            if not len(stale) or stale[0] > rank:
+                keys[1 : rank + 1], self.keys = keys[:rank], keys[1:]
+                return int(leaders[rank])
+            rows = leaders[stale]
+            selection.stamps[rows], keys.real[stale] = selection.version, -selection.measure(rows)
+            n_disturbed = len(leaders) + keys[len(leaders) :].searchsorted(keys[stale].max())
+            keys[:n_disturbed].sort(kind="stable")
+            self.keys, n_ahead = keys[: keys.searchsorted(0)], 2 * n_ahead + 4
+        return -1
 
 
 def knapsack_blocks(selection: Selection, budgets: Array, n_rounds: int) -> None:
     """greedy-knapsack-bi: in each round, each group adds its densest affordable rows until it has spent its budget."""
     groups, costs = selection.ledger.groups, selection.ledger.costs
-    affordable = fitting(selection.ledger, np.flatnonzero(costs <= budgets[groups]))
+    affordable = fitting(selection.ledger, np.flatnonzero(costs <= budgets[groups] * (1 + _ROUNDING)))
     queue = LazyQueue(selection, affordable, True, selection.problem.prices)
     for _ in range(n_rounds):
-        for group, budget in enumerate(budgets):
+        for group, budget in enumerate(budgets * (1 - _ROUNDING)):
             spent = 0.0
+            # Free rows rank first, and even a budget of 0 buys them all.
             while (spent < budget or spent == 0) and (row := queue.best(group)) >= 0:
                 selection.add(row)
                 spent += costs[row]
@@ -133,14 +116,14 @@ def quota_rounds(quotas: Sequence[int], variant: str) -> int:
     positive = [quota for quota in quotas if quota] or [1]
     by_root, by_gcd = max(1, math.isqrt(min(positive)) - 1), math.gcd(*positive)
     if variant == "auto":
-        return by_gcd if by_gcd > by_root else by_root
+        return max(by_gcd, by_root)
     return by_gcd if variant == "gcd" else by_root
 
 
 def quota_blocks(selection: Selection, variant: str, rng: np.random.Generator, top_up: bool = True) -> None:
     """Block-Greedy on what the selection's limit leaves of each quota, then the greedy top-up."""
     problem, ledger = selection.problem, selection.ledger
-    quotas = (np.minimum(ledger.cap, problem.population.counts()) - ledger.counts).astype(np.int64)
+    quotas = whole_sizes(problem, selection.limit) - ledger.counts
     if variant == "auto" and not problem.oracle.monotone:
         variant = "nonmonotone"
     n_rounds = quota_rounds(quotas.tolist(), variant)

@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,18 @@ import numpy as np
 from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.fair import FairShares, snapped
 from fairselect._constraints.limit import Limit
+from fairselect._data import Array
 from fairselect._runtime import begin_stage, parallel_map, show_progress
 from fairselect._solvers import blocks
 from fairselect._solvers.bounds import marginal_planes, proven_height
 from fairselect._solvers.greedy import Rule, extend, greedy
 from fairselect._solvers.selection import Found, Problem, Selection
+from fairselect.objectives._base import Plane
 
-_MOST_GUESSES = 5000
+_MOST_GUESSES = 1000
+_MOST_REPEATS = 10_000
+"""Failed trials in one fit, beyond each guess's first. A tiny epsilon would ask for hundreds of millions."""
+_TINY = 1e-300
 
 
 class Target(NamedTuple):
@@ -30,139 +36,207 @@ class Target(NamedTuple):
         return self.floor + fraction * (self.value - self.floor)
 
 
-def guesses(first: float, last: float, alpha: float) -> Iterator[float]:
-    """From ``first`` up by factors of 1 + alpha. They end at ``last``, where no row is out of reach."""
-    n_steps = max(0, math.ceil(math.log(max(last, first) / first) / math.log1p(alpha)))
-    if n_steps > _MOST_GUESSES:
-        enough = math.expm1(math.log(last / first) / _MOST_GUESSES)
-        raise ValueError(
-            f"alpha={alpha:g} could take {n_steps:,} guesses of the optimum. Use alpha={2 * enough:.1g} or more."
-        )
-    begin_stage("Guessing the optimum")
-    for step in range(n_steps + 1):
-        show_progress(step / (n_steps + 1))
-        yield first * (1 + alpha) ** step
+def passes(problem: Problem, found: Found, bar: float) -> bool:
+    return problem.true_value(found) >= bar - problem.oracle.tolerance(bar)
 
 
-def first_to_pass(problem: Problem, attempts: Iterator[Found], bar: float) -> Found:
+def first_to_pass(problem: Problem, attempts: Iterable[Found], bar: float) -> Found:
     """The first attempt that reaches the bar, or else the earliest of the best."""
-    best, best_value = Found(problem.population.initial, -np.inf), -np.inf
+    begin_stage("Guessing the optimum")
+    best, to_beat = Found(problem.population.initial, -np.inf), -np.inf
     for found in attempts:
-        value = problem.true_value(found)
-        if value >= bar - problem.oracle.tolerance(bar):
+        if passes(problem, found, bar):
             return found
-        if value > best_value:
-            best, best_value = found, value
+        if (value := problem.true_value(found)) > to_beat:
+            best, to_beat = found, value + problem.oracle.tolerance(value)
     return best
 
 
 def convert(problem: Problem, family: BudgetShares, target: Target, epsilon: float, alpha: float) -> Found:
-    costs = problem.population.costs
+    def attempt(budget: float) -> Found:
+        selection = Selection(problem, blocks.unlimited(problem))
+        blocks.knapsack_blocks(selection, family.shares * budget, blocks.halving_rounds(epsilon))
+        return selection.found()
+
+    return guess_budget(problem, family, attempt, min(target.bar(1 - epsilon), target.ceiling), alpha)
+
+
+def guess_budget(
+    problem: Problem, family: BudgetShares, attempt: Callable[[float], Found], bar: float, alpha: float
+) -> Found:
+    """Guess 0, then up from the lowest cost by factors of 1 + alpha, until a budget buys every row."""
+    costs, fine = problem.population.costs, _log_step(alpha)
+    last = math.log(np.clip(family.largest, _TINY, 1 / _TINY))
+    first = math.log(costs[costs > 0].min(initial=math.exp(last)))
+    step = max(fine, (last - first) / _MOST_GUESSES)
+    n_steps, failed, guess = max(1, math.ceil((last - first) / step)), first, first
 
     def attempts() -> Iterator[Found]:
-        budgets = [0.0] if costs.min() == 0 or len(problem.population.initial) else []
-        if family.largest > 0:
-            budgets += guesses((1 + alpha) * costs[costs > 0].min(), family.largest, alpha)
-        for budget in budgets or [0.0]:
-            selection = Selection(problem, blocks.unlimited(problem))
-            blocks.knapsack_blocks(selection, family.shares * budget, blocks.halving_rounds(epsilon))
-            yield selection.found()
+        nonlocal failed, guess
+        yield attempt(0.0)
+        for number in range(1, n_steps + 1):
+            show_progress(number / n_steps)
+            failed, guess = guess, min(first + number * step, last)
+            yield attempt(math.exp(guess))
 
-    return first_to_pass(problem, attempts(), min(target.bar(1 - epsilon), target.ceiling))
+    best = first_to_pass(problem, attempts(), bar)
+    # A failed guess is below the optimum, so where alpha is finer than the steps, bisection keeps the guarantee.
+    while step > fine and guess - failed > fine and passes(problem, best, bar):
+        middle = (failed + guess) / 2
+        if passes(problem, found := attempt(math.exp(middle)), bar):
+            best, guess = found, middle
+        else:
+            failed = middle
+    return best
+
+
+def _log_step(alpha: float) -> float:
+    """A finer step than this would be lost in rounding."""
+    return max(math.log1p(alpha), 1e-12)
+
+
+class SlackShares(FairShares):
+    """The same shares, which each group may miss by less than ``beta`` rows."""
+
+    def __init__(self, exact: FairShares, beta: int) -> None:
+        super().__init__(exact.population, exact.low, exact.high)
+        self.exact, self.beta = exact, beta
+        self._most_supplied = int(min(self.supply.sum(), np.min((self.supply + beta) / np.maximum(self.low, 1e-12))))
+
+    def count_bounds(self, sizes: Array) -> tuple[Array, Array]:
+        low, high = map(snapped, self.exact.intervals(sizes))
+        least = (np.floor(low) - self.beta + 1).clip(0).astype(np.int64)
+        return least, (np.ceil(high) + self.beta - 1) * (high > 0)
 
 
 def convert_fair(problem: Problem, family: FairShares, target: Target, epsilon: float, alpha: float) -> Found:
     beta = blocks.halving_rounds(epsilon)
+    slack = SlackShares(family, beta)
 
     def attempts() -> Iterator[Found]:
-        size = 0
-        while size < problem.n_rows:
-            size = min(max(size + 1, math.ceil((1 + alpha) * max(size, 1) - 1e-9)), problem.n_rows)
-            show_progress(size / problem.n_rows)
-            selection = Selection(problem, blocks.unlimited(problem))
-            blocks.fair_blocks(selection, fair_block(family, size), beta)
-            if _is_within_slack(family, selection, beta):
+        if len(problem.population.initial):
+            yield greedy(problem, slack.limit(slack.round_up(0)), Rule())
+        for size in size_guesses(problem.n_rows, alpha):
+            selection, block = Selection(problem, blocks.unlimited(problem)), fair_block(family, size)
+            blocks.fair_blocks(selection, block, beta)
+            if selection.fits_within(slack.limit(selection.size)):
                 yield selection.found()
                 continue
-            # Some group ran out of rows, or initial tilts the shares.
-            exact = family.at_most(len(selection.rows)) or family.round_up(0)
-            yield greedy(problem, family.limit(exact), Rule())
-            if exact == family.largest:
+            # A group ran out of rows, or initial tilts the shares: run again, held to the nearest size that works.
+            n_rows = slack.at_most(selection.size) or slack.round_up(0)
+            selection = Selection(problem, slack.limit(n_rows))
+            blocks.fair_blocks(selection, block, beta)
+            extend(selection)
+            yield selection.found()
+            if n_rows == slack.largest:
+                yield greedy(problem, slack.limit(n_rows), Rule(in_turns=True))
                 return
 
-    begin_stage("Guessing the optimum")
     return first_to_pass(problem, attempts(), min(target.bar(1 - epsilon), target.ceiling))
 
 
+def size_guesses(n_rows: int, alpha: float) -> Iterator[int]:
+    """2 or more, then up by factors of 1 + alpha, rounded up, to all rows."""
+    size = 1
+    while True:
+        size = min(max(size + 1, math.ceil(min((1 + alpha) * size, n_rows) - 1e-9)), n_rows)
+        show_progress(size / n_rows)
+        yield size
+        if size == n_rows:
+            return
+
+
 def fair_block(family: FairShares, size: int) -> Limit:
+    """The fairness matroid for a guess. Rounding outward keeps every fair selection up to that size inside it."""
     low, high = (snapped(bounds[0]) for bounds in family.intervals(np.array([size])))
     return Limit(np.floor(low).astype(np.int64), np.ceil(high), size)
 
 
-def _is_within_slack(family: FairShares, selection: Selection, beta: int) -> bool:
-    low, high = (snapped(bounds[0]) for bounds in family.intervals(np.array([selection.size])))
-    return bool(((selection.ledger.counts > low - beta) & (selection.ledger.counts < high + beta)).all())
-
-
 def trial_count(epsilon: float, delta: float) -> int:
     beta, gamma = 2 / epsilon, 1 / math.e - epsilon
-    return math.ceil(math.log(1 / delta) / math.log1p(epsilon / (beta - gamma)))
+    return math.ceil(-math.log(delta) / math.log1p(epsilon / (beta - gamma)))
 
 
 def convert_rand(
-    problem: Problem,
-    family: BudgetShares,
-    target: Target,
-    epsilon: float,
-    alpha: float,
-    n_trials: int,
-    seed: int,
+    problem: Problem, family: BudgetShares, target: Target, epsilon: float, alpha: float, n_trials: int, seed: int
 ) -> Found:
-    n_rounds, bar = blocks.random_rounds(epsilon), target.bar(1 / math.e - 2 * epsilon)
-    planes = list(marginal_planes(problem, problem.population.initial))
-    held = problem.population.counts(problem.population.initial)
+    n_rounds, fraction = blocks.random_rounds(epsilon), 1 / math.e - 2 * epsilon
+    bar, promised = target.bar(fraction), fraction * target.value
+    initial = problem.population.initial
+    planes, held = list(marginal_planes(problem, initial)), problem.population.counts(initial)
 
-    def reachable(sizes: np.ndarray) -> float:
-        heights = (proven_height(problem, plane, Limit.of_caps(held + sizes)) for plane in planes)
-        return min(target.ceiling, min(heights, default=np.inf))
+    def may_reach(value: float, sizes: Array, planes: list[Plane]) -> bool:
+        heights = [proven_height(problem, plane, Limit.of_caps(held + sizes)) for plane in planes]
+        return min([target.ceiling, *heights]) >= value - problem.oracle.tolerance(value)
+
+    def is_below_optimum(sizes: Array) -> bool:
+        if not may_reach(target.value, sizes, planes):
+            return True
+        return not may_reach(target.value, sizes, [_greedy_plane(problem, held + sizes * n_rounds)])
 
     def attempts() -> Iterator[Found]:
-        budgets, tried = list(guesses(1 + alpha, family.largest, alpha)), np.zeros(0)
-        for guess, budget in enumerate(budgets):
-            sizes = family.limit(budget).cap.astype(np.int64)
-            is_last = guess == len(budgets) - 1
-            if not is_last and (np.array_equal(sizes, tried) or not sizes.any() or reachable(sizes * n_rounds) < bar):
+        if len(initial):
+            yield Selection(problem, blocks.unlimited(problem)).found()
+        n_spare = _MOST_REPEATS
+        for guess, (sizes, is_last) in enumerate(block_guesses(problem, family, alpha)):
+            if not (is_last or may_reach(bar, sizes * n_rounds, planes)):
                 continue
-            tried = sizes
-            show_progress(guess / len(budgets))
-            # The guarantee needs its many trials only at a guess that may be the optimum's budget.
-            count = n_trials if reachable(sizes) >= target.value - problem.oracle.tolerance(target.value) else 1
-            yield from _trials(
-                problem,
-                lambda s, rng, sizes=sizes: blocks.random_blocks(s, sizes, n_rounds, rng),
-                (seed, guess),
-                count,
-            )  # type: ignore[misc]
+            run = partial(_random_trial, problem, sizes, n_rounds, (seed, guess))
+            for number, found in enumerate(_in_order(problem, run, min(n_trials, 1 + n_spare))):
+                yield found
+                if number and not (n_spare := n_spare - 1):
+                    problem.oracle.notes.append(f"Trials were cut short after {_MOST_REPEATS:,} had failed.")
+                # More trials serve only to get the promised value at a guess that may be the optimum's budget.
+                if passes(problem, found, promised) or (number == 0 and is_below_optimum(sizes)):
+                    break
 
     return first_to_pass(problem, attempts(), bar)
 
 
-def _trials(
-    problem: Problem,
-    run: Callable[[Selection, np.random.Generator], None],
-    seeds: tuple[int, int],
-    count: int,
-) -> Iterator[Found]:
-    """Independent trials, in order. Only those handed out count their queries, so ``n_jobs`` changes nothing."""
+def block_guesses(problem: Problem, family: BudgetShares, alpha: float) -> Iterator[tuple[Array, bool]]:
+    """The distinct block sizes of the budgets ``(1 + alpha) ** i``, and whether they allow every row."""
+    step, supply, is_open = _log_step(alpha), problem.population.counts(), family.shares > 0
+    sizes = np.zeros_like(supply)
+    while (growing := is_open & (sizes < supply)).any():
+        needed = ((sizes + 1)[growing] / family.shares[growing]).min()
+        exponent = max(1, math.ceil(math.log(min(needed, 1 / _TINY)) / step)) * step
+        budget = max(needed, math.exp(min(exponent, -math.log(_TINY))))
+        with np.errstate(invalid="ignore"):  # a share of 0 times a budget that overflowed
+            caps = np.nan_to_num(family.limit(budget).cap)
+        sizes = blocks.whole_sizes(problem, Limit.of_caps(caps))
+        show_progress(sizes.sum() / problem.n_rows)
+        yield sizes, bool((sizes == supply)[is_open].all())
+
+
+def _greedy_plane(problem: Problem, caps: Array) -> Plane:
+    """A bound that stays tight where rows overlap, as the sum of single gains does not.
+
+    A monotone f is at most ``f(S + A)``. Any f that is never negative, as the guarantee assumes, is at
+    most ``f(S + A) + f(S + B)`` for disjoint A and B. Greedy sets leave little for S to add.
+    """
+    constant, weights, unused = 0.0, np.zeros(problem.n_rows), np.arange(problem.n_rows)
+    for _ in range(1 if problem.oracle.monotone else 2):
+        selection = Selection(problem, Limit.of_caps(caps))
+        extend(selection, candidates=unused)
+        others = np.flatnonzero(selection.ledger.slot < 0)
+        weights[others] += selection.measure(others).clip(0)
+        constant, unused = constant + selection.value, others
+    return Plane(constant, weights)
+
+
+def _random_trial(
+    problem: Problem, sizes: Array, n_rounds: int, seeds: tuple[int, int], number: int
+) -> tuple[Found, int]:
+    own = copy.copy(problem)
+    own.n_queries = 0
+    selection = Selection(own, blocks.unlimited(own))
+    blocks.random_blocks(selection, sizes, n_rounds, np.random.default_rng([*seeds, number]))
+    return selection.found(), own.n_queries
+
+
+def _in_order(problem: Problem, trial: Callable[[int], tuple[Found, int]], count: int) -> Iterator[Found]:
+    """Trials run in parallel, but only those handed out count their queries, so ``n_jobs`` changes nothing."""
     _ = problem.opening_gains
-
-    def trial(number: int) -> tuple[Found, int]:
-        own = copy.copy(problem)
-        own.n_queries = 0
-        selection = Selection(own, blocks.unlimited(own))
-        run(selection, np.random.default_rng([*seeds, number]))
-        return selection.found(), own.n_queries
-
     # The first trial usually succeeds, so no other starts beside it.
     for numbers in (range(1), range(1, count)):
         for found, n_queries in parallel_map(trial, numbers):
@@ -186,7 +260,7 @@ def knapsack_within(problem: Problem, limit: Limit, epsilon: float) -> Found:
 
 def nonmonotone_within(problem: Problem, limit: Limit, epsilon: float, seed: int) -> Found:
     selection = Selection(problem, limit)
-    room = (np.minimum(limit.cap, problem.population.counts()) - selection.ledger.counts).astype(np.int64)
+    room = blocks.whole_sizes(problem, limit) - selection.ledger.counts
     n_rounds = int(room[room > 0].min(initial=blocks.random_rounds(epsilon)))
     blocks.random_blocks(selection, room // n_rounds, n_rounds, np.random.default_rng(seed))
     extend(selection)
