@@ -244,12 +244,15 @@ def _check_budget(budget: Any, shares: Any, epsilon: float) -> None:
     check_shares(shares)
 
 
+def _problem(inputs: Inputs, objective: Objective) -> Problem:
+    return Problem(objective._prepare(Data(inputs.X, inputs.population.groups, inputs.cells)), inputs.population)
+
+
 def _run(
     inputs: Inputs, objective: Objective, maximise: Callable[[Selection], None], limit: Limit | None = None
 ) -> Result:
-    population = inputs.population
     with running(n_jobs=None):
-        problem = Problem(objective._prepare(Data(inputs.X, population.groups, inputs.cells)), population)
+        problem = _problem(inputs, objective)
         selection = Selection(problem, limit or blocks.unlimited(problem))
         maximise(selection)
         return Result(selection.rows, problem.oracle.evaluate(selection.rows).value, problem.n_queries)

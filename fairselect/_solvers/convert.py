@@ -121,6 +121,8 @@ def convert_fair(problem: Problem, family: FairShares, target: Target, epsilon: 
             blocks.fair_blocks(selection, block, beta)
             if selection.fits_within(slack.limit(selection.size)):
                 yield selection.found()
+                if selection.size == problem.n_rows:
+                    return
                 continue
             # A group ran out of rows, or initial tilts the shares: run again, held to the nearest size that works.
             n_rows = slack.at_most(selection.size) or slack.round_up(0)
@@ -147,7 +149,7 @@ def size_guesses(n_rows: int, alpha: float) -> Iterator[int]:
 
 
 def fair_block(family: FairShares, size: int) -> Limit:
-    """The fairness matroid for a guess. Rounding outward keeps every fair selection up to that size inside it."""
+    """The fairness matroid for a guess. Rounded outward, it holds every smaller selection within the real bounds."""
     low, high = (snapped(bounds[0]) for bounds in family.intervals(np.array([size])))
     return Limit(np.floor(low).astype(np.int64), np.ceil(high), size)
 
@@ -162,6 +164,8 @@ def convert_rand(
 ) -> Found:
     n_rounds, fraction = blocks.random_rounds(epsilon), 1 / math.e - 2 * epsilon
     bar, promised = target.bar(fraction), fraction * target.value
+    if fraction <= 0:
+        problem.oracle.notes.append(f"epsilon={epsilon:g} promises no part of the target. Keep it well below 0.18.")
     initial = problem.population.initial
     planes, held = list(marginal_planes(problem, initial)), problem.population.counts(initial)
 
@@ -253,7 +257,8 @@ def fair_within(problem: Problem, limit: Limit, epsilon: float) -> Found:
 
 def knapsack_within(problem: Problem, limit: Limit, epsilon: float) -> Found:
     n_rounds, selection = blocks.halving_rounds(epsilon), Selection(problem, limit)
-    blocks.knapsack_blocks(selection, (limit.cap - selection.ledger.spent) / n_rounds, n_rounds)
+    # A round's last row can double what the round spends.
+    blocks.knapsack_blocks(selection, (limit.cap - selection.ledger.spent) / (2 * n_rounds), n_rounds)
     extend(selection)
     return selection.found()
 
