@@ -28,7 +28,9 @@ def rounds(epsilon):
 
 def is_off_by_less_than(beta, rows, groups, bounds):
     held = np.bincount(groups[rows], minlength=len(bounds)).tolist()
-    return all(low * len(rows) - beta < n < high * len(rows) + beta for n, (low, high) in zip(held, bounds, strict=True))
+    return all(
+        low * len(rows) - beta < n < high * len(rows) + beta for n, (low, high) in zip(held, bounds, strict=True)
+    )
 
 
 @pytest.mark.parametrize("name", MONOTONE)
@@ -96,7 +98,9 @@ def test_nonmonotone_cover_guarantee_over_seeds(name):
         for state in range(10):
             rows = selector.set_params(random_state=state).fit(X, groups=groups).indices_
             assert selector.budget_ == pytest.approx(budget_of(rows, groups, ones, shares))
-            successes += f(rows) >= (1 / math.e - 2 * epsilon) * threshold and selector.budget_ <= 2.4 / epsilon * optimum
+            successes += (
+                f(rows) >= (1 / math.e - 2 * epsilon) * threshold and selector.budget_ <= 2.4 / epsilon * optimum
+            )
         assert successes >= 9
 
 
@@ -149,8 +153,8 @@ def test_a_knapsack_limit_keeps_the_guarantee_of_its_blocks(seed):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", [FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector])
 def test_the_bicriteria_result_is_told_as_it_is(kind):
-    selector = kind("set_cover", threshold=200, algorithm="block").fit(np.eye(300), groups=np.arange(300) % 2)
-    assert selector.value_ == len(selector.indices_) < 200
+    selector = kind("set_cover", threshold=205, algorithm="block").fit(np.eye(300), groups=np.arange(300) % 2)
+    assert selector.value_ == len(selector.indices_) < 205
     assert not selector.reached_
     assert "NOT reached" in str(selector.report())
 

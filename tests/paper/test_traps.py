@@ -110,7 +110,9 @@ def test_a_group_with_no_affordable_row_left_ends_its_turn():
 
 def test_a_cost_equal_to_the_share_is_affordable():
     shares = {0: 0.29, 1: 0.71}
-    assert greedy_knapsack_bi(np.eye(2), "set_cover", budget=100, groups=[0, 1], costs=[29, 71], shares=shares).value == 2
+    assert (
+        greedy_knapsack_bi(np.eye(2), "set_cover", budget=100, groups=[0, 1], costs=[29, 71], shares=shares).value == 2
+    )
 
 
 @pytest.mark.filterwarnings("error")
@@ -119,7 +121,9 @@ def test_a_cost_equal_to_the_share_is_affordable():
     [([0, 0, 0, 0], 4, [0, 1, 2, 3], 0), ([0, 5, 0, 7], 2, [0, 2], 0), ([0, 5, 0, 70], 3, [0, 1, 2], 5)],
 )
 def test_zero_costs(costs, threshold, rows, budget):
-    selector = KnapsackPartitionSelector("set_cover", threshold=threshold, algorithm="block").fit(np.eye(4), costs=costs)
+    selector = KnapsackPartitionSelector("set_cover", threshold=threshold, algorithm="block").fit(
+        np.eye(4), costs=costs
+    )
     assert (selector.indices_.tolist(), selector.budget_) == (rows, budget)
 
 
