@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from fairselect._constraints.limit import Population
 from fairselect._data import Array, Data
 from fairselect._inputs import Inputs, read_inputs
-from fairselect._inputs.containers import count_rows, take_rows
+from fairselect._inputs.containers import count_rows, is_dask, take_rows
 from fairselect._inputs.parameters import as_objective, as_seed, check_choice, check_numbers, require_monotone
 from fairselect._report import GroupReport, Report
 from fairselect._runtime import running
@@ -57,6 +57,10 @@ class Selector(TransformerMixin, BaseEstimator, metaclass=ABCMeta, auto_wrap_out
                 f"{n_rows}. To train a model on the subset and predict on other rows, use "
                 "fairselect.FitOnSubset(selector, model). Reshape your data if its rows are not on the first axis."
             )
+        if is_dask(X):
+            from fairselect._distributed import take_lazily
+
+            return take_lazily(X, self.indices_)
         return take_rows(X, self.indices_)
 
     def get_support(self, indices: bool = False) -> Array:
@@ -119,16 +123,22 @@ class Selector(TransformerMixin, BaseEstimator, metaclass=ABCMeta, auto_wrap_out
         if coverage is None and threshold is None and getattr(self, self._limit_name) is None:
             coverage = DEFAULT_COVERAGE
         return Task(
-            None if coverage is None else float(coverage), None if threshold is None else float(threshold), float(self.refine),
-            bool(self.certify), as_seed(self.random_state), self._blocks, self.algorithm == "block", self._rivals_blocks,
-        )  # fmt: skip
+            None if coverage is None else float(coverage),
+            None if threshold is None else float(threshold),
+            float(self.refine),
+            bool(self.certify),
+            as_seed(self.random_state),
+            self._blocks,
+            self.algorithm == "block",
+            self._rivals_blocks,
+        )
 
     def _fit(self: SomeSelector, X: Any, y: Any, **per_row: Any) -> SomeSelector:
         objective, task = self._check_parameters(), self._task()
         with running(self.n_jobs, self.verbose):
-            inputs = read_inputs(X, y, group_by=self.group_by, cost_by=getattr(self, "cost_by", None), **per_row)
-            constraint = self._constraint(inputs.population)
-            outcome = self._select(task, objective, inputs, constraint)
+            select = self._select_on_dask if is_dask(X) else self._select
+            labels = per_row | {"group_by": self.group_by, "cost_by": getattr(self, "cost_by", None)}
+            inputs, constraint, outcome = select(task, objective, X, y, labels)
         title = f"{type(self).__name__} with {type(objective).__name__}" + (
             ", by the paper's algorithm" * task.use_blocks
         )
@@ -143,8 +153,11 @@ class Selector(TransformerMixin, BaseEstimator, metaclass=ABCMeta, auto_wrap_out
         warn_of_shortfalls(task, inputs.population, constraint, outcome, objective.monotone)
         return self
 
-    def _select(self, task: Task, objective: Objective, inputs: Inputs, constraint: Constraint) -> Outcome:
-        population = inputs.population
+    def _select(
+        self, task: Task, objective: Objective, X: Any, y: Any, labels: dict[str, Any]
+    ) -> tuple[Inputs, Constraint, Outcome]:
+        inputs = read_inputs(X, y, **labels)
+        population, constraint = inputs.population, self._constraint(inputs.population)
         data = Data(
             inputs.X,
             population.groups,
@@ -153,4 +166,14 @@ class Selector(TransformerMixin, BaseEstimator, metaclass=ABCMeta, auto_wrap_out
             task.coverage,
             task.threshold,
         )
-        return solve(task, objective._prepare(data), population, constraint)
+        return inputs, constraint, solve(task, objective._prepare(data), population, constraint)
+
+    def _select_on_dask(
+        self, task: Task, objective: Objective, X: Any, y: Any, labels: dict[str, Any]
+    ) -> tuple[Inputs, Constraint, Outcome]:
+        from fairselect._distributed import read_partitions, select, split_for
+
+        split = split_for(objective, task)
+        inputs, partitions = read_partitions(X, y, **labels)
+        constraint = self._constraint(inputs.population)
+        return inputs, constraint, select(split(objective, partitions), task, constraint, self._constraint)

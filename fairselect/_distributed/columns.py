@@ -1,0 +1,78 @@
+"""Set cover and feature-based selection, which need only each group's column totals from the other rows."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from fairselect._data import Array, Data, Matrix, row_chunks
+from fairselect._distributed.partitions import Partitions, add_up
+from fairselect._distributed.piece import Piece
+from fairselect._distributed.split import Split, WholeScale
+from fairselect.objectives import FeatureBased, SetCover
+from fairselect.objectives._base import Oracle, Scale, ratio
+from fairselect.objectives._feature_based import CONCAVE, FeatureOracle, group_totals
+from fairselect.objectives._set_cover import CoverOracle
+
+
+class CoverSplit(Split):
+    def __init__(self, objective: SetCover, partitions: Partitions) -> None:
+        super().__init__(objective, partitions)
+        (self._touched,) = partitions.fold(add_up, _times_touched, len(partitions.population.labels))
+        self._weights = objective._column_weights(self._touched.shape[1])
+        self.scale = Scale(0.0, float(self._weights @ _is_touched(self._touched)))
+
+    def oracle(self, pool: Piece, data: Data) -> Oracle:
+        oracle = _PooledCover(data, self._weights)
+        oracle.whole_scale = self.scale
+        return oracle
+
+    def group_coverage(self, selected: Piece) -> Array:
+        touched = self._touched > 0
+        return ratio(touched @ (self._weights * _is_touched(selected.X)), touched @ self._weights)
+
+
+class FeatureSplit(Split):
+    def __init__(self, objective: FeatureBased, partitions: Partitions) -> None:
+        super().__init__(objective, partitions)
+        (self._totals,) = partitions.fold(add_up, _checked_totals, objective, len(partitions.population.labels))
+        self._concave = CONCAVE[objective.concave]
+        self.scale = Scale(0.0, float(self._concave(self._totals.sum(axis=0)).sum()))
+
+    def oracle(self, pool: Piece, data: Data) -> Oracle:
+        oracle = _PooledFeatures(data, self.objective.concave)
+        oracle.whole_scale = self.scale
+        return oracle
+
+    def group_coverage(self, selected: Piece) -> Array:
+        parts = group_totals(selected.X, selected.groups, self._totals.shape[0]), self._totals.copy()
+        for part in parts:
+            part.data = self._concave(part.data)
+        return ratio(*(np.asarray(part.sum(axis=1)).ravel() for part in parts))
+
+
+class _PooledCover(WholeScale, CoverOracle):
+    pass
+
+
+class _PooledFeatures(WholeScale, FeatureOracle):
+    pass
+
+
+def _is_touched(X: Matrix) -> Array:
+    return np.asarray((X != 0).sum(axis=0)).ravel() > 0
+
+
+def _totals(X: Matrix, groups: Array, n_groups: int) -> Any:
+    chunks = [slice(None)] if sparse.issparse(X) else row_chunks(X)
+    return add_up([(group_totals(X[rows], groups[rows], n_groups),) for rows in chunks])
+
+
+def _times_touched(piece: Piece, n_groups: int) -> tuple[Any]:
+    return _totals(piece.X != 0, piece.groups, n_groups)
+
+
+def _checked_totals(piece: Piece, objective: FeatureBased, n_groups: int) -> tuple[Any]:
+    # Preparing the lowest value alone raises the objective's own error if it is negative.
+    objective._prepare(Data.ungrouped(np.array([[piece.X.min()]], float)))
+    return _totals(piece.X, piece.groups, n_groups)

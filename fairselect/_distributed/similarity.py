@@ -1,0 +1,79 @@
+"""One kernel for all partitions: its settings come from all the data, as they do in one process."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.preprocessing import normalize
+
+from fairselect._data import Array, Data, Matrix, read_rows, row_chunks
+from fairselect._distributed.partitions import Partitions, add_up, rows_at
+from fairselect._distributed.piece import TASK_MEMORY, Piece, join, stack
+from fairselect._similarity.kernels import Euclidean, Kernel, Rbf, make_kernel
+
+_EXACT_ROWS = 2000
+_SAMPLE_ROWS = 1000
+_CENTRAL_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Similarity:
+    kernel: Any
+    gamma: float | None
+    constant: float | None
+
+    def on(self, *matrices: Matrix) -> Kernel:
+        """The kernel among the rows of these matrices, numbered through."""
+        data = replace(Data.ungrouped(stack(matrices)), memory=TASK_MEMORY, constant=self.constant)
+        return make_kernel(data, self.kernel, self.gamma)
+
+
+def settle_similarity(objective: Any, partitions: Partitions) -> tuple[Similarity, Piece, Piece]:
+    """The similarity, a sample of the rows, and the rows nearest the mean."""
+    name, n_rows = objective.kernel if isinstance(objective.kernel, str) else None, partitions.n_rows
+    positions = partitions.sample_positions(n_rows if n_rows <= _EXACT_ROWS else _SAMPLE_ROWS)
+    sample, total = partitions.fold(_join_and_add, _sample_and_total, positions, name == "cosine")
+    count = len(partitions.sample_positions(1 if name == "euclidean" else _CENTRAL_ROWS))
+    central, _, _, radius = partitions.fold(_most_central, _central_rows, total / n_rows, name == "cosine", count)
+
+    gamma, constant = objective.gamma, None
+    if name == "rbf":
+        gamma = Rbf(Data.ungrouped(sample.X), gamma).gamma
+    elif name == "euclidean":
+        constant = Euclidean(Data.ungrouped(sample.X)).top if len(sample) == n_rows else 4 * radius or 1.0
+    return Similarity(objective.kernel, gamma, constant), sample, central
+
+
+def _chunks(X: Matrix, unit_length: bool) -> Any:
+    for chunk in [X] if sparse.issparse(X) else (read_rows(X, rows) for rows in row_chunks(X)):
+        yield normalize(chunk) if unit_length else chunk
+
+
+def _sample_and_total(piece: Piece, positions: Array, unit_length: bool) -> tuple[Piece, Array]:
+    total = sum(np.asarray(chunk.sum(axis=0)).ravel() for chunk in _chunks(piece.X, unit_length))
+    return rows_at(piece, positions), total
+
+
+def _join_and_add(results: list[tuple[Piece, Array]]) -> tuple[Piece, Array]:
+    return join([sample for sample, _ in results]), *add_up([result[1:] for result in results])
+
+
+def _central_rows(piece: Piece, mean: Array, unit_length: bool, count: int) -> tuple[Piece, Array, int, float]:
+    distances = np.concatenate([_squared_distances(chunk, mean) for chunk in _chunks(piece.X, unit_length)])
+    return _most_central([(piece, distances, count, float(distances.max()))])
+
+
+def _most_central(results: list[tuple[Piece, Array, int, float]]) -> tuple[Piece, Array, int, float]:
+    """The rows nearest the mean, their squared distances to it, how many to keep, and the largest distance."""
+    pieces, parts, counts, radii = zip(*results, strict=True)
+    distances = np.concatenate(parts)
+    kept = np.sort(np.argsort(distances, kind="stable")[: counts[0]])
+    return join(pieces).take(kept), distances[kept], counts[0], max(radii)
+
+
+def _squared_distances(X: Matrix, point: Array) -> Array:
+    if sparse.issparse(X):
+        return np.maximum(np.asarray(X.multiply(X).sum(axis=1)).ravel() - 2 * (X @ point) + point @ point, 0)
+    X -= point
+    return np.einsum("ij,ij->i", X, X)
