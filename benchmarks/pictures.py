@@ -24,7 +24,7 @@ def lopsided_sample():
 def save(figure, name):
     figure.savefig(FOLDER / name, dpi=110)
     with Image.open(FOLDER / name) as picture:  # A palette makes the file a third of the size.
-        small = picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        small = picture.convert("RGB").quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
     small.save(FOLDER / name, optimize=True)
 
 
@@ -45,9 +45,7 @@ def main():
     (bars, radar), (curve, scatter) = figure.subplots(2, 2)
     plot.share_bars(selector, ax=bars)
     plot.share_radar(selector, ax=radar)
-    for shares in ["proportional", "equal"]:
-        larger = FairCoverSelector(n_samples=200, shares=shares).fit(X, labels)
-        plot.coverage_curve(larger, label=f"{shares} shares", ax=curve)
+    plot.coverage_curve(FairCoverSelector(coverage=0.7, shares="equal").fit(X, labels), ax=curve)
     plot.selection_map(selector, X, groups=labels, ax=scatter)
     save(figure, "plots.png")
 

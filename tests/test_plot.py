@@ -94,6 +94,14 @@ def test_the_curve_is_the_coverage_of_each_prefix(ax):
     assert ax.lines[1].get_ydata()[0] == 0.9 and texts(ax.get_legend().get_texts()) == ["tags"]
 
 
+def test_the_first_rows_negative_coverage_does_not_flatten_the_curves(selector, ax):
+    larger = FairCoverSelector(n_samples=60).fit(X, groups=GROUPS)
+    assert selector.coverage_path_[0] < -1
+    for fitted in [selector, larger]:
+        bottom, top = plot.coverage_curve(fitted, ax=ax).get_ylim()
+        assert bottom == 0 and fitted.coverage_ < top < 1.2 * fitted.coverage_
+
+
 def test_the_map_marks_the_selection_in_its_groups_colours(selector, ax):
     plot.selection_map(selector, X, groups=pd.Series(GROUPS), ax=ax)
     everything, marked = ax.collections

@@ -33,6 +33,9 @@ def coverage_curve(selector: Any, *, label: str | None = None, ax: Axes | None =
     if (target := getattr(selector, "coverage", None)) is not None:
         ax.axhline(target, color=line.get_color(), linestyle=":", linewidth=1)
     ax.set(xlabel="Rows selected", ylabel="Coverage")
+    if len(path) and path[-1] > 0 > ax.dataLim.y0:
+        # Until every group has a row, coverage is far below 0, which would flatten the rest of the curve.
+        ax.set_ylim(0, 1.06 * ax.dataLim.y1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.spines[["top", "right"]].set_visible(False)
