@@ -83,11 +83,20 @@ def slices(length: int, size: float) -> list[slice]:
 
 def share_out(function: Callable[[slice], object], length: int, nanoseconds_each: float) -> None:
     """Run over ``range(length)`` in slices, on several threads when the work repays waking them."""
-    work = length * nanoseconds_each
-    if work < 3e5:
+    runtime, work = _current.get(), length * nanoseconds_each
+    if work < 6e5:
         function(slice(0, length))
-    else:
-        parallel_for(function, slices(length, -(-length // max(n_threads(), work // 5e7))))
+        return
+    n_parts = max(min(runtime.n_threads, work // 3e5), work // 5e7)
+    # Loops may take four entries together, so whole fours keep rounding the same on any number of threads.
+    parts = slices(length, 4 * -(-length // (4 * n_parts)))
+    if runtime.pool is None or not 1 < len(parts) <= runtime.n_threads:
+        parallel_for(function, parts)
+        return
+    others = [runtime.pool.submit(function, part) for part in parts[1:]]
+    function(parts[0])
+    for future in others:
+        future.result()
 
 
 def begin_stage(description: str) -> None:

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fairselect._compile import compiled
+from fairselect._compile import compiled, uncounted
 from fairselect._data import Array
 from fairselect._memory import refuse_if_too_large
 from fairselect._runtime import begin_stage, parallel_map, show_progress, slices
 from fairselect._similarity.kernels import DistanceKernel, Kernel, Precomputed
 from fairselect._similarity.shortlist import nearest_candidates
 
-_TILE = 640
+_TILE = 1008
 _BYTES_PER_LISTED_EDGE = 24
 
 
@@ -137,7 +137,10 @@ def fill_dense(kernel: Kernel, blocks: list[tuple[Array, Array]]) -> None:
         tile = kernel.loss(kernel.take(rows[clients]), kernel.take(rows[servers]))
         if is_symmetric and clients == servers:
             np.fill_diagonal(tile, kernel.top - kernel.diagonal[rows[clients]])
-        _store(tile, block, clients.start, servers.start, is_symmetric and clients != servers)
+        if is_symmetric:
+            block[clients, servers] = tile
+        if not is_symmetric or clients != servers:
+            _store_transposed(tile, block, clients.start, servers.start)
 
     tasks = [
         (rows, block, clients, servers)
@@ -176,19 +179,21 @@ def _neighbour_lists(kernel: Kernel, rows: Array, picks: float, degree: int, wei
     return Lists(matrix, unserved, float(weights @ (kernel.top - unserved)), method)
 
 
-@compiled
-def _store(tile: Array, block: Array, top: int, left: int, mirrored: bool) -> None:
+@uncounted
+def _store_transposed(tile: Array, block: Array, top: int, left: int) -> None:
+    """The tile is in cache and the block is not, so it is the block that is written in order."""
     height, width = tile.shape
-    for band in range(0, height, 32):
-        for j in range(width):
-            target = block[left + j, top + band : top + min(band + 32, height)]
-            for i in range(len(target)):
-                target[i] = tile[band + i, j]
-    if mirrored:
+    for j in range(0, width - 3, 4):
+        first, second = block[left + j, top:], block[left + j + 1, top:]
+        third, fourth = block[left + j + 2, top:], block[left + j + 3, top:]
+        at = np.uint64(j)
         for i in range(height):
-            source, target = tile[i], block[top + i, left : left + width]
-            for j in range(width):
-                target[j] = source[j]
+            source = tile[i]
+            first[i], second[i] = source[at], source[at + np.uint64(1)]
+            third[i], fourth[i] = source[at + np.uint64(2)], source[at + np.uint64(3)]
+    for j in range(width - width % 4, width):
+        for i in range(height):
+            block[left + j, top + i] = tile[i, j]
 
 
 @compiled

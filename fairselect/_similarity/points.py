@@ -59,6 +59,8 @@ class Points:
 
     def take(self, rows: Array | slice) -> Batch:
         if self._cache is not None:
+            if isinstance(rows, np.ndarray) and len(rows) > 64 and (np.diff(rows) == 1).all():
+                rows = slice(rows[0], rows[-1] + 1)  # spares a copy
             return Batch(self._cache[rows], self.norms[rows])
         return Batch(self._read(rows).astype(self.dtype, copy=False), self.norms[rows])
 

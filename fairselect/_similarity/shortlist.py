@@ -33,7 +33,7 @@ def nearest_candidates(kernel: Kernel, rows: Array, picks: float, n_neighbors: i
 def _unclumped(kernel: Kernel, rows: Array, found: Neighbours, picks: float) -> Array:
     """A mask that thins out near-copies, which would fill each other's lists and hide how far the rest lies."""
     own_losses, kept = kernel.top - kernel.diagonal[rows].clip(0), np.ones(len(rows), bool)
-    typical = np.quantile(found.losses.max(axis=1) - own_losses, max(0.5, 1 - 2 * picks / len(rows)))
+    typical = np.quantile(found.losses.max(axis=1) - own_losses, max(0.5, 1 - picks / len(rows) / 2))
     priority = np.random.default_rng(0).permutation(len(rows))
     asked = among = np.arange(len(rows))
     while True:

@@ -74,12 +74,15 @@ def _in_turns(queue: LazyQueue, useful_only: bool) -> Iterator[int]:
 def greedy(problem: Problem, limit: Limit, rule: Rule, goal: float = np.inf) -> Found:
     selection = Selection(problem, limit)
     extend(selection, rule, goal)
-    problem.latest_gains = selection.bounds
+    problem.latest_gains, problem.latest_order = selection.bounds, selection.rows
     return selection.found()
 
 
 def rank(problem: Problem, rows: Array) -> Array:
     """The rows, most useful first, with the groups interleaved in proportion."""
+    is_plain = problem.n_groups == 1 and not len(problem.population.initial) and np.ptp(problem.population.costs) == 0
+    if is_plain and np.array_equal(rows, problem.latest_order):
+        return rows
     population = replace(problem.population, costs=np.ones(problem.n_rows), initial=rows[:0])
     ranking = Problem(problem.oracle, population)
     ranking.opening_gains = np.zeros(problem.n_rows)

@@ -37,6 +37,7 @@ class Problem:
         self.n_queries = 0
         self.latest_gains: Array | None = None
         """Gain bounds at the end of the last greedy run: a hint at which rows were runners-up."""
+        self.latest_order = np.empty(0, np.int64)
         self._true_values: dict[bytes, float] = {}
 
     @cached_property

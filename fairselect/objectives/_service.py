@@ -33,6 +33,20 @@ def no_service(edges: Edges) -> Service:
     )
 
 
+@uncounted
+def _share_a_block(first: Array, rows: Array) -> bool:
+    return 0 <= first[rows[0]] == first[rows[1]] == first[rows[2]] == first[rows[3]]
+
+
+@vectorised
+def any_closer(losses: Array, second_losses: Array, at: int) -> bool:
+    """Whether any of 16 entries matters. Few do, and this test needs no branch for each."""
+    count = 0
+    for i in range(16):
+        count += losses[np.uint64(at + i)] < second_losses[np.uint64(at + i)]
+    return count > 0
+
+
 @vectorised
 def gains(
     start: Array,
@@ -45,9 +59,27 @@ def gains(
     rows: Array,
     out: Array,
 ) -> None:
+    done = 0
     for index, row in enumerate(rows):
+        if index < done:
+            continue
         losses, gain = loss[start[row] : stop[row]], 0.0
-        if first[row] >= 0:
+        if index % 4 == 0 and index + 4 <= len(rows) and _share_a_block(first, rows[index:]):
+            # Reading four rows at once hides most of the wait for memory.
+            current, weights = best_loss[first[row] :], weight[first[row] :]
+            second, third, fourth = (
+                loss[start[rows[index + 1]] :],
+                loss[start[rows[index + 2]] :],
+                loss[start[rows[index + 3]] :],
+            )
+            second_gain = third_gain = fourth_gain = 0.0
+            for i in range(len(losses)):
+                gain += weights[i] * max(current[i] - losses[i], 0.0)
+                second_gain += weights[i] * max(current[i] - second[i], 0.0)
+                third_gain += weights[i] * max(current[i] - third[i], 0.0)
+                fourth_gain += weights[i] * max(current[i] - fourth[i], 0.0)
+            out[index + 1], out[index + 2], out[index + 3], done = second_gain, third_gain, fourth_gain, index + 4
+        elif first[row] >= 0:
             current, weights = best_loss[first[row] :], weight[first[row] :]
             for i in range(len(losses)):
                 gain += weights[i] * max(current[i] - losses[i], 0.0)
@@ -64,20 +96,23 @@ def add(edges: Edges, service: Service, row: int) -> float:
     best, best_loss, second, second_loss, selected, removal_loss = service
     start, first, gain = edges.start[row], edges.first[row], 0.0
     selected[row], removal_loss[row] = True, 0.0
-    for edge in range(start, edges.stop[row]):
-        i = first + edge - start if first >= 0 else edges.client[edge]
-        loss = edges.loss[edge]
-        if loss >= second_loss[i]:
+    losses, dense_seconds = edges.loss[start : edges.stop[row]], second_loss[max(first, 0) :]
+    for block in range(0, len(losses), 16):
+        if first >= 0 and block + 16 <= len(losses) and not any_closer(losses, dense_seconds, block):
             continue
-        if best[i] >= 0:
-            removal_loss[best[i]] -= edges.weight[i] * (second_loss[i] - best_loss[i])
-        if loss < best_loss[i]:
-            gain += edges.weight[i] * (best_loss[i] - loss)
-            second[i], second_loss[i] = best[i], best_loss[i]
-            best[i], best_loss[i] = row, loss
-        else:
-            second[i], second_loss[i] = row, loss
-        removal_loss[best[i]] += edges.weight[i] * (second_loss[i] - best_loss[i])
+        for edge in range(block, min(block + 16, len(losses))):
+            i, loss = first + edge if first >= 0 else edges.client[start + edge], losses[edge]
+            if loss >= second_loss[i]:
+                continue
+            if best[i] >= 0:
+                removal_loss[best[i]] -= edges.weight[i] * (second_loss[i] - best_loss[i])
+            if loss < best_loss[i]:
+                gain += edges.weight[i] * (best_loss[i] - loss)
+                second[i], second_loss[i] = best[i], best_loss[i]
+                best[i], best_loss[i] = row, loss
+            else:
+                second[i], second_loss[i] = row, loss
+            removal_loss[best[i]] += edges.weight[i] * (second_loss[i] - best_loss[i])
     return gain
 
 

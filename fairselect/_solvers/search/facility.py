@@ -5,14 +5,14 @@ This is the FasterPAM step (Schubert and Rousseeuw 2021), under a limit, with ro
 
 import numpy as np
 
-from fairselect._compile import uncounted, vectorised
+from fairselect._compile import uncounted
 from fairselect._constraints.limit import Ledger, fits, fits_instead, hold, release
 from fairselect._data import Array
 from fairselect._similarity.edges import Edges
 from fairselect._solvers.search.moves import Moves, Record, keep, note_change, uniform
 from fairselect._solvers.selection import Selection
 from fairselect.objectives._facility_oracle import FacilityOracle
-from fairselect.objectives._service import Service, add, remove
+from fairselect.objectives._service import Service, add, any_closer, remove
 
 _HEAT = 0.02
 
@@ -116,14 +116,6 @@ def _removal_work(edges: Edges, row: int, n_affected: int, n_selected: int) -> f
     return 4.0 * n_edges + 6.0 * n_affected * n_selected if edges.first[row] >= 0 else 80.0 * n_edges
 
 
-@vectorised
-def _any_closer(losses: Array, second_losses: Array, at: int) -> bool:
-    count = 0
-    for i in range(16):
-        count += losses[np.uint64(at + i)] < second_losses[np.uint64(at + i)]
-    return count > 0
-
-
 @uncounted
 def _price_row(edges: Edges, service: Service, row: int, corrections: Array, touched: Array) -> tuple[float, int, int]:
     """The row's gain, and by how much it would soften each selected row's removal."""
@@ -135,7 +127,7 @@ def _price_row(edges: Edges, service: Service, row: int, corrections: Array, tou
     )
     gain, n_touched, n_affected, dense_seconds = 0.0, 0, 0, second_losses[max(first, 0) :]
     for block in range(0, len(losses), 16):
-        if first >= 0 and block + 16 <= len(losses) and not _any_closer(losses, dense_seconds, block):
+        if first >= 0 and block + 16 <= len(losses) and not any_closer(losses, dense_seconds, block):
             continue
         for edge in range(block, min(block + 16, len(losses))):
             i = first + edge if first >= 0 else clients[edge]
