@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
 from typing import Any
+from unicodedata import combining, east_asian_width
 
 _MOST_GROUPS = 60
 
@@ -21,7 +22,7 @@ class GroupReport:
     low, high : float or None
         The bounds on ``share``.
     cost, cost_limit : float or None
-        What the group spent, and its part of the budget or its quota. Without costs, both count rows.
+        What the group spent, and its part of the budget or its quota. Without costs, the limit counts rows.
     coverage : float or None
         How well the selection represents the group, by the objective's own measure.
     """
@@ -39,10 +40,6 @@ class GroupReport:
 
 
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "group": (
-        "label",
-        lambda g: ", ".join(map(str, g.label)) if isinstance(g.label, tuple) else str(g.label),
-    ),
     "rows": ("rows", lambda g: f"{g.rows:,}"),
     "of all": ("rows", lambda g: f"{g.population_share:.1%}"),
     "selected": ("selected", lambda g: f"{g.selected:,}"),
@@ -64,6 +61,7 @@ class Report:
     groups : tuple of GroupReport
         ``pandas.DataFrame(report.groups)`` makes a frame of them.
     totals : dict of str to str
+        The lines below the table. They are for reading: programs should use the selector's attributes.
     notes : tuple of str
         What was estimated or approximated, if anything.
     """
@@ -74,9 +72,12 @@ class Report:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        table = [[" ".join(cell.splitlines()) for cell in line] for line in self._table()]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in table]
+        table = self._table()
+        widths = [max(map(_width, column)) for column in zip(*table, strict=True)]
+        lines = [
+            "  ".join([name + " " * (widths[0] - _width(name)), *map(str.rjust, numbers, widths[1:])])
+            for name, *numbers in table
+        ]
         width = max(map(len, self.totals)) + 1
         totals = [f"{name + ':':<{width}} {text}" for name, text in self.totals.items()]
         return "\n".join([self.title, "", *lines, "", *totals, *self._footnotes()])
@@ -98,19 +99,32 @@ class Report:
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{_as_text(self.title)}</strong></p>'
             f"<table><thead>{row(head, 'th')}</thead><tbody>{''.join(row(line, 'td') for line in body)}</tbody></table>"
-            f"<p>{'<br>'.join(lines + [_as_text(note) for note in self._footnotes()])}</p></div>"
+            f"<p>{'<br/>'.join(lines + [_as_text(note) for note in self._footnotes()])}</p></div>"
         )
 
     def _table(self) -> list[list[str]]:
         shown = {name: show for name, (field, show) in _COLUMNS.items() if getattr(self.groups[0], field) is not None}
-        return [
-            list(shown),
-            *([show(group) for show in shown.values()] for group in self.groups[:_MOST_GROUPS]),
-        ]
+        groups = self.groups[:_MOST_GROUPS]
+        named = zip(_names([group.label for group in groups]), groups, strict=True)
+        return [["group", *shown], *([name, *(show(group) for show in shown.values())] for name, group in named)]
 
     def _footnotes(self) -> list[str]:
         hidden = len(self.groups) - _MOST_GROUPS
         return [*self.notes, *([f"{hidden:,} more groups are in report().groups."] if hidden > 0 else [])]
+
+
+def _names(labels: list[Any]) -> list[str]:
+    """Labels as they are, or quoted if one would be blank, unprintable, or look like another."""
+    names = [", ".join(map(str, label)) if isinstance(label, tuple) else str(label) for label in labels]
+    looks = {" ".join(name.split()) for name in names} - {""}
+    if len(looks) < len(names):
+        names = list(map(repr, labels))
+    return [name if name.isprintable() else repr(name) for name in names]
+
+
+def _width(text: str) -> int:
+    """In a terminal's columns."""
+    return sum(2 if east_asian_width(letter) in "WF" else not combining(letter) for letter in text)
 
 
 def _as_text(text: str) -> str:

@@ -27,7 +27,7 @@ class BudgetShares(Family):
             raise ValueError(
                 f"initial spends {spent[group]:.6g} on group {self.population.labels[group]!r}, whose part of "
                 f"budget={budget:g} is {budget * self.shares[group]:.6g}. Shorten initial, or raise budget to "
-                f"{self._smallest:.12g}."
+                f"{self._smallest:.14g}."
             )
 
     def limit(self, scale: float) -> Limit:

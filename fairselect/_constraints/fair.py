@@ -14,6 +14,9 @@ class FairShares(Family):
         self.supply = population.counts()
         self._initial = population.counts(population.initial)
         self.is_owed_rows = low > 0
+        if (is_barred := (high == 0) & (self._initial > 0)).any():
+            label = population.labels[is_barred.argmax()]
+            raise ValueError(f"initial holds rows of group {label!r}, whose share is 0. Drop them or give it a share.")
 
     def measure(self, rows: Array) -> float:
         return len(rows)
@@ -89,7 +92,7 @@ class FairShares(Family):
         else:
             group = int(np.argmax(least - self.supply if (least > self.supply).any() else most - self.supply))
             needed = max(least[group], self.supply[group] + 1)
-            cause = f"group {labels[group]!r} has {self.supply[group]} rows, and its share needs {needed} or more"
+            cause = f"group {labels[group]!r} has only {self.supply[group]} of the {needed} or more rows it needs"
         largest = self._first(range(self._most_supplied, 0, -1), nothing)
         cure = "" if size > self.supply.sum() else " Lower n_samples, or use shares='balanced'."
         raise ValueError(

@@ -1,5 +1,6 @@
 """Everything that ``fit`` is given, checked against each other."""
 
+from collections.abc import Set
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -13,6 +14,8 @@ from fairselect._inputs.alerts import listing
 from fairselect._inputs.containers import count_rows, from_tensor, is_dask, is_frame, is_from, is_pandas, is_pandas_na
 from fairselect._inputs.features import as_matrix, split_columns
 from fairselect._inputs.labels import Labels, as_columns, combine, encode, holds_classes
+
+_LARGEST_COST = 1e250  # leaves room for sums of costs over small shares
 
 
 @dataclass(frozen=True)
@@ -153,6 +156,11 @@ def _costs(costs: Any, n_rows: int) -> Array:
                 f"costs has {is_wrong.sum()} {what} values, the first in row {is_wrong.argmax()}. "
                 "Give every row a finite cost of at least 0, or drop those rows."
             )
+    if values.max() > _LARGEST_COST:
+        raise ValueError(
+            f"costs are too large to add up: row {values.argmax()} costs {values.max():g}. "
+            "Give them in a larger unit, or drop the rows that must not be selected."
+        )
     return values
 
 
@@ -166,9 +174,7 @@ def _initial(initial: Any, X: Any, n_rows: int) -> Array:
             "initial is a pandas Index, but must hold row positions, and X's index labels are not its positions. "
             "Pass the mask X.index.isin(initial)."
         )
-    rows = np.asarray(
-        sorted(initial) if isinstance(initial, set | frozenset) else from_tensor([] if initial is None else initial)
-    )
+    rows = _positions_or_mask(initial)
     if rows.dtype == bool and rows.ndim == 1:
         aligned(initial, "initial", X, n_rows)
         return np.flatnonzero(rows)
@@ -184,3 +190,14 @@ def _initial(initial: Any, X: Any, n_rows: int) -> Array:
             f"initial holds {listing(outside.tolist())}, but X's row positions run from 0 to {n_rows - 1}."
         )
     return np.unique(rows).astype(np.int64)
+
+
+def _positions_or_mask(initial: Any) -> Array:
+    if isinstance(initial, tuple) and len(initial) == 1 and isinstance(initial[0], np.ndarray):
+        initial = initial[0]  # from np.where(mask)
+    initial = [] if initial is None else list(initial) if isinstance(initial, Set) else from_tensor(initial)
+    try:
+        rows = np.asarray(initial)
+        return np.asarray(rows.tolist()) if rows.dtype == object else rows
+    except ValueError:  # rows of unequal lengths
+        return np.array(initial, object)

@@ -117,7 +117,7 @@ def _rounding_note(columns: dict[str, Any]) -> list[str]:
 def _totals(inputs: Inputs, constraint: Constraint, outcome: Outcome) -> dict[str, str]:
     size, n_rows, value = len(outcome.ranking), len(inputs.population.groups), outcome.evaluation.value
     has_budget = isinstance(constraint.family, BudgetShares)
-    totals = {"Selected": f"{size:,} of {n_rows:,} rows ({size / n_rows:.1%})", "Groups": inputs.grouping}
+    totals = {"Selected": f"{size:,} of {n_rows:,} rows ({100 * size / n_rows:.3g}%)", "Groups": inputs.grouping}
     if has_budget:
         totals["Budget"] = f"{outcome.size_or_budget:,.6g}"
     totals["Value"] = f"{value:,.8g}"
@@ -154,11 +154,12 @@ def warn_of_shortfalls(
             TargetNotReachedWarning,
         )
     if family and (left_out := np.flatnonzero(family.is_owed_rows & (counts == 0))).size:
-        cause = (
-            f"The bounds allow that at {counts.sum()} rows. Select more rows, or give these groups larger shares."
-            if isinstance(family, FairShares)
-            else "None of their rows was both affordable and needed. Raise the budget or the target."
-        )
+        if isinstance(family, FairShares):
+            cause = f"The bounds allow that at {counts.sum()} rows. Select more rows, or raise these groups' shares."
+        elif outcome.coverage(outcome.evaluation.value) >= 1:
+            cause = "None of their rows adds value. For rows from every group, use FairCoverSelector."
+        else:
+            cause = "None of their rows was both affordable and needed. Raise the budget or the target."
         labels = listing((population.labels[group] for group in left_out), 30)
         warn_user(f"No row was selected from the groups {labels}. {cause}")
 

@@ -1,14 +1,13 @@
-"""Selection as a step before a model."""
+"""A model that is fitted on the selected rows only."""
 
 import copy
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn import get_config
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier, is_regressor
+from sklearn.base import MetaEstimatorMixin, clone, is_classifier, is_regressor
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import (
@@ -20,13 +19,12 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
+from fairselect._compose.wrapper import SelectorWrapper, is_routing
 from fairselect._data import Array
 from fairselect._inputs.containers import count_rows, is_dask, is_pandas, take_rows
 from fairselect._inputs.labels import as_classes
 from fairselect._inputs.parameters import check_choice
 from fairselect._inputs.reader import aligned
-
-__all__ = ["FitOnSubset", "Resampler"]
 
 _SELECTOR_ARGUMENTS = ("groups", "costs", "initial")
 _ROUTED = ("predict", "predict_proba", "predict_log_proba", "decision_function", "transform", "score")
@@ -36,11 +34,7 @@ def _estimator_has(method: str) -> Callable[[Any], bool]:
     return lambda self: hasattr(getattr(self, "estimator_", self.estimator), method)
 
 
-def _is_routing() -> bool:
-    return bool(get_config()["enable_metadata_routing"])
-
-
-class FitOnSubset(MetaEstimatorMixin, BaseEstimator):
+class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
     """Select rows while fitting, fit a model on them, and predict on any rows.
 
     A scikit-learn ``Pipeline`` cannot drop rows of ``y``, so a selector before a model goes in here.
@@ -82,12 +76,12 @@ class FitOnSubset(MetaEstimatorMixin, BaseEstimator):
         with metadata routing, each gets what it requests. Those with one entry for each row, such as
         ``sample_weight``, are cut to the selected rows.
         """
-        _check_selector(self.selector)
+        self._check_selector()
         check_choice("use_weights", self.use_weights, (True, False))
         selector, estimator = clone(self.selector), clone(self.estimator)
         if y is None and get_tags(estimator).target_tags.required:
             raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
-        if _is_routing():
+        if is_routing():
             routed = process_routing(self, "fit", **params)
             for_selector, params = routed.selector.fit, dict(routed.estimator.fit)
         else:
@@ -181,14 +175,6 @@ class FitOnSubset(MetaEstimatorMixin, BaseEstimator):
     def classes_(self) -> Any:
         return self.estimator_.classes_
 
-    @property
-    def n_features_in_(self) -> int:
-        return self.selector_.n_features_in_
-
-    @property
-    def feature_names_in_(self) -> Any:
-        return self.selector_.feature_names_in_
-
     def get_metadata_routing(self) -> MetadataRouter:
         """Fit metadata goes to whichever of the selector and the estimator requests it."""
         to_selector, to_estimator = MethodMapping(), MethodMapping()
@@ -211,77 +197,9 @@ class FitOnSubset(MetaEstimatorMixin, BaseEstimator):
     def _call(self, method: str, X: Any, *arguments: Any, **params: Any) -> Any:
         check_is_fitted(self)
         X = _for_estimator(X, self.selector_, self.estimator_)
-        if params and _is_routing():
+        if params and is_routing():
             params = process_routing(self, method, **params).estimator[method]
         return getattr(self.estimator_, method)(X, *arguments, **params)
-
-
-class Resampler(BaseEstimator):
-    """A selector as a sampler for imbalanced-learn's ``Pipeline``, which rejects steps that can transform.
-
-    Parameters
-    ----------
-    selector : a fairselect selector
-
-    Attributes
-    ----------
-    selector_
-        The fitted clone.
-    sample_indices_ : ndarray of int
-        Positions of the selected rows.
-
-    Examples
-    --------
-    >>> from sklearn.datasets import load_iris
-    >>> from fairselect import FairCoverSelector
-    >>> X, y = Resampler(FairCoverSelector(n_samples=6)).fit_resample(*load_iris(return_X_y=True))
-    >>> y
-    array([0, 0, 1, 1, 2, 2])
-    """
-
-    def __init__(self, selector: Any) -> None:
-        self.selector = selector
-
-    def fit(self, X: Any, y: Any = None, **params: Any) -> "Resampler":
-        """Fit a clone of the selector, which gets ``groups``, ``costs`` and ``initial``."""
-        _check_selector(self.selector)
-        if _is_routing():
-            params = process_routing(self, "fit", **params).selector.fit
-        selector = clone(self.selector).fit(X, y, **params)
-        self.selector_, self.sample_indices_ = selector, selector.indices_
-        return self
-
-    def fit_resample(self, X: Any, y: Any = None, **params: Any) -> tuple[Any, Any]:
-        """Fit, and return the selected rows of X and of y."""
-        selector = self.fit(X, y, **params).selector_
-        return selector.transform(X), None if y is None else selector.transform(y)
-
-    def get_metadata_routing(self) -> MetadataRouter:
-        """Metadata goes to the selector, if it requests it."""
-        to_selector = MethodMapping().add(caller="fit", callee="fit")
-        with suppress(ValueError):  # scikit-learn knows this method only once imbalanced-learn is imported
-            to_selector.add(caller="fit_resample", callee="fit")
-        return MetadataRouter(owner=type(self).__name__).add(selector=self.selector, method_mapping=to_selector)
-
-    @property
-    def n_features_in_(self) -> int:
-        return self.selector_.n_features_in_
-
-    @property
-    def feature_names_in_(self) -> Any:
-        return self.selector_.feature_names_in_
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
-
-
-def _check_selector(selector: Any) -> None:
-    if isinstance(selector, type) or not (hasattr(selector, "get_support") and hasattr(selector, "report")):
-        raise TypeError(
-            f"The first argument must be a fairselect selector, such as FairCoverSelector(), got {selector!r}."
-        )
 
 
 def _has_rows(value: Any, n_rows: int) -> bool:
@@ -334,7 +252,7 @@ def _weight_parameter(estimator: Any) -> str | None:
     """The name under which the estimator's ``fit`` takes row weights, if it does."""
     if has_fit_parameter(estimator, "sample_weight"):
         return "sample_weight"
-    if _is_routing():
+    if is_routing():
         return "sample_weight" if get_routing_for_object(estimator).consumes("fit", ["sample_weight"]) else None
     if isinstance(estimator, Pipeline) and hasattr(estimator.steps[-1][1], "fit"):
         step, last = estimator.steps[-1]

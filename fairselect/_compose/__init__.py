@@ -1,0 +1,1 @@
+"""Selection as a step before a model."""
