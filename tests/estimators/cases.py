@@ -38,11 +38,18 @@ COMBINATIONS = {
 }
 
 ignore_empty_groups = pytest.mark.filterwarnings("ignore:No row was selected")
+no_other_warnings = pytest.mark.filterwarnings("error", "ignore:No row was selected")
 
 
 def each(selectors):
     """Run a test once for each of these selectors. It must clone before it fits."""
     return pytest.mark.parametrize("selector", selectors.values(), ids=selectors.keys())
+
+
+def combinations(*kinds):
+    """Those of the combinations whose selector is one of these kinds."""
+    names = [f"{kind}-{objective}" for kind in kinds for objective in OBJECTIVES]
+    return {name: COMBINATIONS[name] for name in names if name in COMBINATIONS}
 
 
 def counts_table(n_rows=30, n_columns=8, seed=0):
