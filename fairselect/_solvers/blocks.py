@@ -41,7 +41,7 @@ def random_blocks(selection: Selection, sizes: Array, n_rounds: int, rng: np.ran
     Drawing the rank first, and finding only that row, gives the same distribution for fewer queries.
     """
     members = split_by(selection.ledger.groups, len(sizes))
-    pools = [_Pool(selection, rows if size else rows[:0]) for rows, size in zip(members, sizes, strict=True)]
+    pools = [RankedPool(selection, rows if size else rows[:0]) for rows, size in zip(members, sizes, strict=True)]
     for group, rank in random_draws(sizes, [len(pool.keys) for pool in pools], n_rounds, rng):
         if (row := pools[group].pop(rank)) >= 0:
             selection.add(row)
@@ -59,7 +59,7 @@ def random_draws(sizes: Array, n_useful: Sequence[int], n_rounds: int, rng: np.r
     return table[np.lexsort(table[:, :3].T)][:, [1, 3]].tolist()
 
 
-class _Pool:
+class RankedPool:
     """A group's unselected rows that may still gain, sorted by their gain bounds."""
 
     def __init__(self, selection: Selection, rows: Array) -> None:

@@ -155,17 +155,47 @@ def fair_block(family: FairShares, size: int) -> Limit:
 
 
 def trial_count(epsilon: float, delta: float) -> int:
-    beta, gamma = 2 / epsilon, 1 / math.e - epsilon
+    return trials_for(1 / math.e - epsilon, 2 / epsilon, epsilon, delta)
+
+
+def trials_for(gamma: float, beta: float, epsilon: float, delta: float) -> int:
+    """For a maximiser that expects ``gamma`` of the optimum with ``beta`` times the budget."""
     return math.ceil(-math.log(delta) / math.log1p(epsilon / (beta - gamma)))
+
+
+class RandomMaximiser(NamedTuple):
+    run: Callable[[Selection, Array, np.random.Generator], None]
+    """Fills a selection, given each group's count under the guessed budget."""
+    stretch: int
+    """It takes at most this multiple of those counts."""
+    fraction: float
+    """The part of the target that one of a guess's trials should reach."""
 
 
 def convert_rand(
     problem: Problem, family: BudgetShares, target: Target, epsilon: float, alpha: float, n_trials: int, seed: int
 ) -> Found:
     n_rounds, fraction = blocks.random_rounds(epsilon), 1 / math.e - 2 * epsilon
-    bar, promised = target.bar(fraction), fraction * target.value
     if fraction <= 0:
         problem.oracle.notes.append(f"epsilon={epsilon:g} promises no part of the target. Keep it well below 0.18.")
+
+    def run(selection: Selection, sizes: Array, rng: np.random.Generator) -> None:
+        blocks.random_blocks(selection, sizes, n_rounds, rng)
+
+    return guess_with_trials(problem, family, target, RandomMaximiser(run, n_rounds, fraction), alpha, n_trials, seed)
+
+
+def guess_with_trials(
+    problem: Problem,
+    family: BudgetShares,
+    target: Target,
+    maximiser: RandomMaximiser,
+    alpha: float,
+    n_trials: int,
+    seed: int,
+) -> Found:
+    """Up to ``n_trials`` runs at each guess of the budget, until one reaches the maximiser's part of the target."""
+    bar, promised = target.bar(maximiser.fraction), maximiser.fraction * target.value
     initial = problem.population.initial
     planes, held = list(marginal_planes(problem, initial)), problem.population.counts(initial)
 
@@ -176,16 +206,16 @@ def convert_rand(
     def is_below_optimum(sizes: Array) -> bool:
         if not may_reach(target.value, sizes, planes):
             return True
-        return not may_reach(target.value, sizes, [_greedy_plane(problem, held + sizes * n_rounds)])
+        return not may_reach(target.value, sizes, [_greedy_plane(problem, held + sizes * maximiser.stretch)])
 
     def attempts() -> Iterator[Found]:
         if len(initial):
             yield Selection(problem, blocks.unlimited(problem)).found()
         n_spare = _MOST_REPEATS
         for guess, (sizes, is_last) in enumerate(block_guesses(problem, family, alpha)):
-            if not (is_last or may_reach(bar, sizes * n_rounds, planes)):
+            if not (is_last or may_reach(bar, sizes * maximiser.stretch, planes)):
                 continue
-            run = partial(_random_trial, problem, sizes, n_rounds, (seed, guess))
+            run = partial(_random_trial, problem, maximiser, sizes, (seed, guess))
             for number, found in enumerate(_in_order(problem, run, min(n_trials, 1 + n_spare))):
                 yield found
                 if number and not (n_spare := n_spare - 1):
@@ -229,12 +259,12 @@ def _greedy_plane(problem: Problem, caps: Array) -> Plane:
 
 
 def _random_trial(
-    problem: Problem, sizes: Array, n_rounds: int, seeds: tuple[int, int], number: int
+    problem: Problem, maximiser: RandomMaximiser, sizes: Array, seeds: tuple[int, int], number: int
 ) -> tuple[Found, int]:
     own = copy.copy(problem)
     own.n_queries = 0
     selection = Selection(own, blocks.unlimited(own))
-    blocks.random_blocks(selection, sizes, n_rounds, np.random.default_rng([*seeds, number]))
+    maximiser.run(selection, sizes, np.random.default_rng([*seeds, number]))
     return selection.found(), own.n_queries
 
 
