@@ -1,0 +1,1 @@
+"""The paper's baselines and experiments. ``python -m benchmarks.paper`` runs them."""

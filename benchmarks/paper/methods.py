@@ -1,0 +1,169 @@
+"""The three problems, each with its methods at the paper's parameters, and how one run is measured."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.paper import monotone, nonmonotone
+from benchmarks.paper.plain_queries import Count, counting
+from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector
+from fairselect._constraints.budget import BudgetShares
+from fairselect._constraints.fair import FairShares
+from fairselect._data import Data
+from fairselect._inputs import read_inputs
+from fairselect._runtime import running
+from fairselect._solvers import convert
+from fairselect._solvers.selection import Problem
+
+EPSILON, FAIR_EPSILON, DELTA, TOLERANCE = 0.05, 0.1, 0.1, 0.1
+AUTO, AUTO_MATCHED = "auto", "auto, at BLOCK-G's value"
+
+
+class Setting(NamedTuple):
+    threshold: float
+    alpha: float = 0.2
+    seed: int = 0
+
+    @property
+    def target(self):
+        return convert.Target(self.threshold, 0.0, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    selector: type
+    methods: dict[str, Callable]
+    """From name to a function of a problem and a setting. The paper's own comes first."""
+    cost: str
+    """What it minimises: "budget" or "size"."""
+
+    @property
+    def block(self):
+        return next(iter(self.methods))
+
+    def costs(self, instance):
+        return instance.costs if self.selector is KnapsackPartitionSelector else None
+
+
+def _budgets(problem):
+    return BudgetShares(problem.population, np.full(problem.n_groups, 1 / problem.n_groups))
+
+
+def _shares(problem):
+    share = np.full(problem.n_groups, 1 / problem.n_groups)
+    return FairShares(problem.population, share * (1 - TOLERANCE), share * (1 + TOLERANCE))
+
+
+def _random_blocks(problem, setting):
+    n_trials = convert.trial_count(EPSILON, DELTA)
+    return convert.convert_rand(
+        problem, _budgets(problem), setting.target, EPSILON, setting.alpha, n_trials, setting.seed
+    )
+
+
+def _in_convert_rand(run, ratio, problem, setting):
+    maximiser, n_trials = convert.RandomMaximiser(run, 1, ratio - EPSILON), convert.trials_for(ratio, 1, EPSILON, DELTA)
+    return convert.guess_with_trials(
+        problem, _budgets(problem), setting.target, maximiser, setting.alpha, n_trials, setting.seed
+    )
+
+
+def _knapsack_blocks(problem, setting):
+    return convert.convert(problem, _budgets(problem), setting.target, EPSILON, setting.alpha)
+
+
+def _budget_greedy(problem, setting):
+    return monotone.budget_greedy(problem, _budgets(problem), setting.target.bar(1 - EPSILON), setting.alpha)
+
+
+def _knapsack_greedy(problem, setting):
+    return monotone.knapsack_greedy(problem, setting.target.bar(1 - EPSILON))
+
+
+def _fair_blocks(problem, setting):
+    return convert.convert_fair(problem, _shares(problem), setting.target, FAIR_EPSILON, setting.alpha)
+
+
+def _fair_baseline(run, epsilon, problem, setting):
+    return run(problem, _shares(problem), setting.target.bar(1 - FAIR_EPSILON), setting.alpha, epsilon)
+
+
+NONMONOTONE = Cover(
+    NonmonotoneCoverSelector,
+    {
+        "BLOCK-G": _random_blocks,
+        "STREAM": partial(_in_convert_rand, nonmonotone.stream, nonmonotone.STREAM_RATIO),
+        "GUIDED-RG": partial(
+            _in_convert_rand,
+            partial(nonmonotone.guided_random_greedy, epsilon=EPSILON),
+            nonmonotone.GUIDED_RATIO - EPSILON,
+        ),
+        "RG": partial(_in_convert_rand, nonmonotone.random_greedy, 1 / math.e),
+    },
+    "budget",
+)
+KNAPSACK = Cover(
+    KnapsackPartitionSelector,
+    {"BLOCK-G": _knapsack_blocks, "GREEDY": _budget_greedy, "GREEDY-Knapsack": _knapsack_greedy},
+    "budget",
+)
+FAIR = Cover(
+    FairCoverSelector,
+    {
+        "BLOCK-G-Fair": _fair_blocks,
+        "GREEDY-Fair": partial(_fair_baseline, monotone.greedy_fair, FAIR_EPSILON),
+        # Its guarantee is 1 - 2 epsilon, so half the epsilon gives the same bar.
+        "THRES-Fair": partial(_fair_baseline, monotone.threshold_fair, FAIR_EPSILON / 2),
+    },
+    "size",
+)
+
+
+def prepare(instance, costs=None):
+    inputs = read_inputs(instance.X, groups=instance.groups, costs=costs)
+    return Problem(
+        instance.objective._prepare(Data(inputs.X, inputs.population.groups, inputs.cells)), inputs.population
+    )
+
+
+def run_method(cover, name, instance, setting):
+    """One run on one thread. The clock starts once the objective is prepared, as that is the same for all."""
+    with running(n_jobs=1), nullcontext(Count()) if cover is NONMONOTONE else counting() as plain:
+        problem, start = prepare(instance, cover.costs(instance)), time.process_time()
+        rows = cover.methods[name](problem, setting).rows
+        seconds = time.process_time() - start - plain.seconds
+        value = problem.oracle.evaluate(rows).value
+    return _measures(cover, instance, rows) | {
+        "value": value, "queries": problem.n_queries, "plain_queries": plain.queries or None, "seconds": seconds,
+    }  # fmt: skip
+
+
+def run_auto(cover, instance, threshold, seed, refine):
+    """A whole ``fit`` on one thread."""
+    selector = cover.selector(
+        instance.objective, threshold=threshold, shares="equal", refine=refine, random_state=seed, n_jobs=1
+    )
+    costs, start = cover.costs(instance), time.process_time()
+    selector.fit(instance.X, groups=instance.groups, **({} if costs is None else {"costs": costs}))
+    seconds = time.process_time() - start
+    return _measures(cover, instance, selector.indices_) | {
+        "value": selector.value_, "queries": selector.n_queries_, "plain_queries": None, "seconds": seconds,
+    }  # fmt: skip
+
+
+def _measures(cover, instance, rows):
+    costs, n_groups = cover.costs(instance), instance.groups.max() + 1
+    counts = np.bincount(instance.groups[rows], minlength=n_groups)
+    spent = counts if costs is None else np.bincount(instance.groups[rows], costs[rows])
+    return {
+        "size": len(rows),
+        "budget": float(spent.max() * n_groups),
+        "fairness_difference": float(np.ptp(counts) / len(rows)),
+        "counts": counts.tolist(),
+    }
