@@ -3,26 +3,27 @@
 import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import MetaEstimatorMixin, clone, is_classifier, is_regressor
-from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metadata_routing import (
+    UNUSED,
     MetadataRouter,
     MethodMapping,
-    get_routing_for_object,
     process_routing,
 )
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted, has_fit_parameter
+from sklearn.utils.validation import check_is_fitted
 
+from fairselect._compose.weights import with_weights
 from fairselect._compose.wrapper import SelectorWrapper, is_routing
 from fairselect._data import Array
+from fairselect._inputs.alerts import listing, warn_user
 from fairselect._inputs.containers import count_rows, is_dask, is_pandas, take_rows
-from fairselect._inputs.labels import as_classes
+from fairselect._inputs.labels import as_classes, as_columns
 from fairselect._inputs.parameters import check_choice
 from fairselect._inputs.reader import aligned
 
@@ -64,6 +65,8 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
     ((30, 4), (150,))
     """
 
+    __metadata_request__score: ClassVar = {"sample_weight": UNUSED}  # the estimator makes that request
+
     def __init__(self, selector: Any, estimator: Any, use_weights: bool = True) -> None:
         self.selector = selector
         self.estimator = estimator
@@ -89,28 +92,27 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
         n_rows = count_rows(X)
         y = aligned(y, "y", X, n_rows)
         for name, value in params.items():
-            if name.endswith("sample_weight") and not np.isscalar(value):
-                aligned(value, name, X, n_rows)
+            if name.endswith("sample_weight") and not (value is None or np.isscalar(value)):
+                params[name] = np.asarray(aligned(value, name, X, n_rows))
+                if params[name].ndim != 1:
+                    raise ValueError(f"{name} has shape {params[name].shape}, but needs one number for each row.")
 
         rows = selector.fit(X, _labels_for_selector(estimator, y), **for_selector).indices_
         if not len(rows):
             raise ValueError("The selector chose no rows, so there is nothing to fit on. Raise its budget or target.")
         params = {name: _subset(value, rows) if _has_rows(value, n_rows) else value for name, value in params.items()}
-        if name := _weight_parameter(estimator):
-            given = params.pop("sample_weight", params.get(name))
-            if self.use_weights:
-                params[name] = selector.weights_ * (1.0 if given is None else np.asarray(given, float))
-            elif given is not None:
-                params[name] = given
+        params = with_weights(params, estimator, selector.weights_ if self.use_weights else None)
         subset = _for_estimator(_subset(X, rows), selector, estimator)
         with _explaining_text_columns(selector):
             estimator.fit(subset, None if y is None else _subset(y, rows), **params)
+        if is_classifier(estimator):
+            _warn_of_lost_classes(y, selector, estimator)
 
         fitted = {"selector_": selector, "estimator_": estimator}
         if get_tags(estimator).estimator_type == "clusterer" and hasattr(estimator, "predict"):
             fitted["labels_"] = estimator.predict(_for_estimator(X, selector, estimator))
-        vars(self).pop("labels_", None)
-        vars(self).update(fitted)
+        self.__dict__.pop("labels_", None)
+        self.__dict__.update(fitted)
         return self
 
     @available_if(_estimator_has("predict"))
@@ -154,9 +156,11 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
         return self.fit(X, y, **params).transform(X)
 
     @available_if(_estimator_has("score"))
-    def score(self, X: Any, y: Any = None, **params: Any) -> float:
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any) -> float:
         """The fitted estimator's ``score``, on all rows."""
-        return self._call("score", X, y, **params)
+        # A search weights its scores only if it finds sample_weight in this signature.
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return self._call("score", X, y, **weights, **params)
 
     @available_if(_estimator_has("get_feature_names_out"))
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -217,8 +221,24 @@ def _labels_for_selector(estimator: Any, y: Any) -> Any:
 
 
 def _subset(value: Any, rows: Array) -> Any:
-    taken = take_rows(value, rows)
-    return taken.compute() if is_dask(taken) else taken
+    if not is_dask(value):
+        return take_rows(value, rows)
+    from fairselect._distributed import take_lazily
+
+    return take_lazily(value, rows).compute()
+
+
+def _warn_of_lost_classes(y: Any, selector: Any, classifier: Any) -> None:
+    """The selector warns of a group that gets no row, but classes need not be its groups."""
+    kept = getattr(classifier, "classes_", None)
+    if not isinstance(kept, np.ndarray) or sparse.issparse(y) or len(columns := as_columns(y)) != 1:
+        return
+    classes = set(columns[0].tolist())
+    if classes != set(selector.group_counts_) and (lost := classes - set(kept.tolist())):
+        warn_user(
+            f"No selected row has the classes {listing(sorted(lost, key=str))}, so the model never predicts them. "
+            "Select more rows, or make the class a part of the groups."
+        )
 
 
 def _for_estimator(X: Any, selector: Any, estimator: Any) -> Any:
@@ -246,15 +266,3 @@ def _explaining_text_columns(selector: Any) -> Iterator[None]:
             f"({error}). Put it in a Pipeline after a ColumnTransformer that drops or encodes those columns, "
             "or leave them out of X and pass them to fit as groups=."
         ) from error
-
-
-def _weight_parameter(estimator: Any) -> str | None:
-    """The name under which the estimator's ``fit`` takes row weights, if it does."""
-    if has_fit_parameter(estimator, "sample_weight"):
-        return "sample_weight"
-    if is_routing():
-        return "sample_weight" if get_routing_for_object(estimator).consumes("fit", ["sample_weight"]) else None
-    if isinstance(estimator, Pipeline) and hasattr(estimator.steps[-1][1], "fit"):
-        step, last = estimator.steps[-1]
-        return (name := _weight_parameter(last)) and f"{step}__{name}"
-    return None

@@ -13,6 +13,8 @@ from fairselect._compose.wrapper import SelectorWrapper, is_routing
 class Resampler(SelectorWrapper):
     """A selector as a sampler for imbalanced-learn's ``Pipeline``, which rejects steps that can transform.
 
+    That ``Pipeline`` silently drops ``step__groups=`` for a sampler, so use ``group_by`` or metadata routing.
+
     Parameters
     ----------
     selector : a fairselect selector

@@ -88,7 +88,7 @@ class FairShares(Family):
                 f"and no fair selection of {size} rows contains them. Shorten initial, or {cure}."
             )
         if size > self.supply.sum():
-            cause = f"X has only {self.supply.sum()} rows"
+            cause = f"X has only {self.supply.sum()} rows" if self.supply.sum() > 1 else "X has only one sample"
         else:
             group = int(np.argmax(least - self.supply if (least > self.supply).any() else most - self.supply))
             needed = max(least[group], self.supply[group] + 1)

@@ -22,7 +22,7 @@ _NUMBERS: dict[str, tuple[type, Callable[[Any], bool], str]] = {
     "threshold": (Real, lambda x: 0 < x < np.inf, "a positive value of the objective"),
     "n_samples": (
         Real,
-        lambda x: x >= 1 if isinstance(x, Integral) else 0 < x <= 1,
+        lambda x: int(x) >= 1 if isinstance(x, Integral) else 0 < x <= 1,
         "a positive int, or a float up to 1.0 for a fraction of the rows",
     ),
     "budget": (Real, lambda x: 0 <= x < np.inf, "a finite number of at least 0"),

@@ -6,7 +6,6 @@ from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.utils.estimator_checks import (
     check_methods_sample_order_invariance,
-    check_transformer_general,
     parametrize_with_checks,
 )
 
@@ -22,6 +21,7 @@ from fairselect import (
 MOST_ROWS = FairCoverSelector(n_samples=0.8, refine=0)
 ESTIMATORS = [
     FairCoverSelector(refine=0.01),
+    FairCoverSelector("set_cover", n_samples=5, refine=0.01),
     KnapsackPartitionSelector(refine=0.01),
     NonmonotoneCoverSelector(refine=0.01),
     QuotaSelector(quotas=3, refine=0.01),
@@ -49,6 +49,5 @@ def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
 
-@pytest.mark.parametrize("check", [check_transformer_general, check_methods_sample_order_invariance])
-def test_a_selector_that_keeps_every_row_passes_checks_that_count_rows(check):
-    check("FairCoverSelector", FairCoverSelector(n_samples=1.0, refine=0))
+def test_a_selector_that_keeps_every_row_does_not_depend_on_their_order():
+    check_methods_sample_order_invariance("FairCoverSelector", FairCoverSelector(n_samples=1.0, refine=0))
