@@ -84,5 +84,5 @@ def _standing_for_the_rest(piece: Piece, oracle: FacilityOracle, is_kept: Array)
     server = oracle.serve(kept)[1]
     server[kept] = kept
     weights = np.bincount(server[server >= 0], piece.multiplicity[server >= 0], len(piece))
-    weights *= (np.bincount(cells, piece.multiplicity) / np.bincount(cells, weights))[cells]
-    return replace(piece, multiplicity=weights).take(kept)
+    scale = np.bincount(cells, piece.multiplicity) / np.bincount(cells, weights)
+    return replace(piece, multiplicity=weights * scale[cells]).take(kept)

@@ -55,7 +55,8 @@ class FacilitySplit(Split):
         )
         left, at_floor = losses - self.least, self.at_floor - self.least
         coverage = np.where(at_floor > 0, ratio(at_floor - left, at_floor), left <= 0)
-        return Evaluation(self.top_value - float(losses.sum()), gains, stands_for, coverage)
+        value = self.top_value - float(losses.sum()) if len(order) else 0.0
+        return Evaluation(value, gains, stands_for, coverage)
 
 
 class _PooledFacility(WholeScale, FacilityOracle):

@@ -33,7 +33,7 @@ class Piece:
         return int(row_bytes(self.X) + 48) * len(self)
 
     def take(self, rows: Array) -> "Piece":
-        return Piece(*(getattr(self, name)[rows] for name in ("X", *_PER_ROW)), self.n_queries)
+        return replace(self, **{name: getattr(self, name)[rows] for name in ("X", *_PER_ROW)})
 
     def as_data(self, picks: Array, constant: float | None) -> Data:
         """With codes of its own, as it may lack some groups. ``picks`` has an entry for every group of X."""

@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.preprocessing import normalize
 
 from fairselect._data import Array, Data, Matrix, read_rows, row_chunks
-from fairselect._distributed.partitions import Partitions, add_up, rows_at
+from fairselect._distributed.partitions import Partitions, rows_at
 from fairselect._distributed.piece import TASK_MEMORY, Piece, join, stack
 from fairselect._similarity.kernels import Euclidean, Kernel, Rbf, make_kernel
 
@@ -51,12 +51,13 @@ def _chunks(X: Matrix, unit_length: bool) -> Any:
 
 
 def _sample_and_total(piece: Piece, positions: Array, unit_length: bool) -> tuple[Piece, Array]:
-    total = sum(np.asarray(chunk.sum(axis=0)).ravel() for chunk in _chunks(piece.X, unit_length))
+    total = np.sum([np.asarray(chunk.sum(axis=0)).ravel() for chunk in _chunks(piece.X, unit_length)], axis=0)
     return rows_at(piece, positions), total
 
 
 def _join_and_add(results: list[tuple[Piece, Array]]) -> tuple[Piece, Array]:
-    return join([sample for sample, _ in results]), *add_up([result[1:] for result in results])
+    samples, totals = zip(*results, strict=True)
+    return join(samples), np.sum(totals, axis=0)
 
 
 def _central_rows(piece: Piece, mean: Array, unit_length: bool, count: int) -> tuple[Piece, Array, int, float]:

@@ -149,7 +149,8 @@ class Selector(TransformerMixin, BaseEstimator, metaclass=ABCMeta, auto_wrap_out
         # Nothing above touched self, so a failed fit leaves the last one whole.
         for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
             delattr(self, name)
-        vars(self).update(fitted)
+        for name, value in fitted.items():
+            setattr(self, name, value)
         warn_of_shortfalls(task, inputs.population, constraint, outcome, objective.monotone)
         return self
 
