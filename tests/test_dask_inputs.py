@@ -123,7 +123,7 @@ def test_fit_on_subset(data):
     model = FitOnSubset(FairCoverSelector(n_samples=30, refine=0), LogisticRegression()).fit(features, y)
     rows, weights = model.selector_.indices_, model.selector_.weights_
     assert model.estimator_.coef_ == pytest.approx(LogisticRegression().fit(X[rows], CODES[rows], weights).coef_)
-    assert len(model.predict(features)) == 120
+    assert len(model.predict(features.compute())) == 120
 
 
 def with_nan():

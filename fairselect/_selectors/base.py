@@ -4,7 +4,7 @@ from abc import ABCMeta, abstractmethod
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -13,20 +13,21 @@ from fairselect._data import Array, Data
 from fairselect._inputs import Inputs, read_inputs
 from fairselect._inputs.containers import count_rows, is_dask, take_rows
 from fairselect._inputs.parameters import as_objective, as_seed, check_choice, check_numbers, require_monotone
+from fairselect._pickling import VersionedPickle
 from fairselect._report import GroupReport, Report
 from fairselect._runtime import running
 from fairselect._selectors.summary import fitted_attributes, report_contents, warn_of_shortfalls
 from fairselect._selectors.task import Constraint, Outcome, Task, solve
 from fairselect._solvers.convert import Target
 from fairselect._solvers.selection import Found, Problem
-from fairselect.objectives import Objective
+from fairselect.objectives import FeatureBased, Objective
 
 SomeSelector = TypeVar("SomeSelector", bound="Selector")
 
 DEFAULT_COVERAGE = 0.8
 
 
-class Selector(TransformerMixin, BaseEstimator, metaclass=ABCMeta, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class Selector(TransformerMixin, VersionedPickle, metaclass=ABCMeta, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     _limit_name: ClassVar[str]
     _needs_monotone: ClassVar[bool] = True
     _has_costs: ClassVar[bool] = False
@@ -88,6 +89,7 @@ class Selector(TransformerMixin, BaseEstimator, metaclass=ABCMeta, auto_wrap_out
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
+        tags.input_tags.positive_only = isinstance(self.objective, FeatureBased) or self.objective == "feature_based"
         tags.no_validation = True  # transform takes labels and paths too
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
