@@ -5,13 +5,14 @@ import sys
 import numpy as np
 import pytest
 import torch
+from matplotlib.figure import Figure
 from PIL import Image
 from sklearn.datasets import load_digits
 from torch.utils.data import DataLoader, Dataset, IterableDataset, Subset, TensorDataset, random_split
 from torchvision import transforms
 from torchvision.datasets import ImageFolder
 
-from fairselect import FairCoverSelector, KnapsackPartitionSelector
+from fairselect import FairCoverSelector, KnapsackPartitionSelector, plot
 from fairselect.objectives import FacilityLocation
 from fairselect.pytorch import SelectedSampler, SelectedSubset, select_sampler, select_subset
 from fairselect.vision import ResNet18Embedder
@@ -99,6 +100,31 @@ def test_images_are_embedded_without_their_augmentation(image_folder):
     assert subset[0][0].shape == (3, 6, 6)
 
 
+def test_a_selected_subset_is_read_without_augmentation_too(image_folder):
+    embedder = ResNet18Embedder(image_size=32, precision="float32")
+    subset = select_subset(image_folder, FairCoverSelector(n_samples=8), features=embedder, with_weights=True)
+    paths = [image_folder.samples[at][0] for at in subset.indices]
+    np.testing.assert_array_equal(embedder.transform(subset), embedder.transform(paths))
+    assert select_subset(subset, FairCoverSelector(n_samples=2), features=embedder).selector.selected_groups_ == [
+        10,
+        11,
+    ]
+    assert plot.share_bars(subset, ax=Figure().subplots()).containers[0].datavalues.tolist() == [0.5, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"shares": {"digit 0": 1, "digit 1": 1}}, r"The groups are \[10, 11\]"),
+        ({"n_samples": 500}, "500"),
+        ({"n_samples": 5, "coverage": 0.5}, "both set"),
+    ],
+)
+def test_a_bad_request_is_refused_before_any_embedding(image_folder, parameters, message):
+    with pytest.raises(ValueError, match=message):
+        select_subset(image_folder, FairCoverSelector(**parameters), features=ResNet18Embedder("never read.pth"))
+
+
 def test_every_way_to_give_features(train):
     X, y = train[:60]
     images = TensorDataset(X.reshape(-1, 1, 8, 8), y)
@@ -174,11 +200,12 @@ for name in sys.argv[1:]:
 import numpy as np, torch
 from fairselect import FairCoverSelector
 from fairselect.objectives import FacilityLocation
+from fairselect.vision import ResNet18Embedder
 X = np.random.default_rng(0).normal(size=(300, 8)).astype(np.float32)
-convolve = lambda: torch.nn.functional.conv2d(torch.ones(8, 3, 64, 64), torch.ones(4, 3, 3, 3)).mean().item()
-before = convolve(), torch.get_num_threads()
+embed = lambda: ResNet18Embedder(image_size=32).transform(np.abs(X).reshape(4, 20, 30)).tolist()
+before = embed(), torch.get_num_threads()
 chosen = FairCoverSelector(FacilityLocation(n_neighbors=10), n_samples=8).fit(X).indices_
-assert before == (convolve(), torch.get_num_threads())
+assert before == (embed(), torch.get_num_threads())
 print(chosen.tolist())
 """
 

@@ -1,7 +1,7 @@
 """Pictures of a selection.
 
-Each function takes a fitted selector (or a ``Pipeline``, ``FitOnSubset`` or ``Resampler`` that holds one),
-draws on ``ax`` or on a new figure, and returns the axes.
+Each function takes a fitted selector (or a ``Pipeline``, ``FitOnSubset``, ``Resampler``, or PyTorch subset or
+sampler that holds one), draws on ``ax`` or on a new figure, and returns the axes.
 """
 
 from fairselect._extras import needs_extra

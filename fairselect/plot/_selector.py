@@ -10,8 +10,9 @@ def fitted_selector(estimator: Any) -> Any:
     if isinstance(estimator, Pipeline):
         holders = [step for _, step in estimator.steps if hasattr(step, "indices_") or hasattr(step, "selector_")]
         return fitted_selector(holders[-1] if holders else estimator[-1])
-    if hasattr(estimator, "selector_"):
-        return fitted_selector(estimator.selector_)
+    for name in ("selector_", "selector"):
+        if hasattr(estimator, name):
+            return fitted_selector(getattr(estimator, name))
     check_is_fitted(estimator, "ranking_", msg="This %(name)s holds no selection. Pass a fitted selector.")
     return estimator
 

@@ -8,8 +8,10 @@ import torch
 from sklearn.base import clone
 from torch.utils.data import Dataset
 
+from fairselect._selectors.base import Selector
 from fairselect.pytorch._reading import count_items, read_features, read_labels
 from fairselect.pytorch._selected import SelectedSampler, SelectedSubset
+from fairselect.vision._request import check_request
 
 
 def select_subset(
@@ -87,7 +89,7 @@ def select_sampler(
 
 def _fit(dataset: Any, selector: Any, features: Any, labels: Any, fit_params: dict[str, Any]) -> Any:
     n_items = count_items(dataset)
-    if isinstance(selector, type) or not hasattr(selector, "get_support"):
+    if not isinstance(selector, Selector):
         raise TypeError(f"Expected a selector such as FairCoverSelector(n_samples=100); got {selector!r:.60}.")
     if isinstance(features, str) and features not in ("auto", "flatten"):
         raise ValueError(f"features must be 'auto', 'flatten', a transformer or an array; got {features!r}.")
@@ -101,6 +103,7 @@ def _fit(dataset: Any, selector: Any, features: Any, labels: Any, fit_params: di
 
     if isinstance(labels, str):
         labels = read_labels(dataset)
+    check_request(selector, n_items, labels, **fit_params)
     X = read_features(dataset, features)
     _check_rows("features", X, n_items)
     return clone(selector).fit(X, labels, **fit_params)

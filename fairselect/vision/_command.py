@@ -6,11 +6,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fairselect import FairCoverSelector
-from fairselect._inputs import read_inputs
 from fairselect.vision._folder import list_images
+from fairselect.vision._request import check_request
 
 _SHEET_FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
 
@@ -38,7 +36,7 @@ def summarise_folder(
             warnings.warn(f"Asked for {n_samples:,} images of {len(paths):,}, so all are chosen.", stacklevel=2)
         n_samples, shares = len(paths), "proportional"
     selector = FairCoverSelector(objective, n_samples=n_samples, shares=shares)
-    _check_request(selector, len(paths), labels)
+    check_request(selector, len(paths), groups=labels)
 
     # These come after the quick checks because they take seconds, and before the work as one may be missing.
     from fairselect.vision._decode import UnreadableImage
@@ -73,15 +71,6 @@ def _without_sheet(paths: list[Path], labels: list[str] | None, sheet: Path) -> 
     if not kept:
         raise ValueError(f"The only image is the contact sheet '{sheet}'. Give a folder of photos.")
     return [paths[at] for at in kept], None if labels is None else [labels[at] for at in kept]
-
-
-def _check_request(selector: FairCoverSelector, n_images: int, labels: list[str] | None) -> None:
-    """A size that the groups cannot supply shows in the labels alone, long before there are features."""
-    selector._check_parameters()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # The real fit gives them.
-        inputs = read_inputs(np.zeros((n_images, 1)), None, groups=labels, group_by=None, cost_by=None)
-        selector._constraint(inputs.population)
 
 
 def _say(text: str) -> None:

@@ -21,7 +21,7 @@ def plain_images(dataset: Any) -> Any:
 
     Augmentation would make features differ from run to run, and normalisation would be applied twice.
     """
-    if type(dataset) is Subset:
+    if _is_subset(dataset):
         images = plain_images(dataset.dataset)
         positions = [int(position) for position in dataset.indices]
         return [images[at] for at in positions] if isinstance(images, list) else Subset(images, positions)
@@ -38,7 +38,7 @@ def plain_images(dataset: Any) -> Any:
 
 def labels_of(dataset: Any) -> list[Any]:
     """Each item's label (None where it has none), without loading the items where that can be avoided."""
-    if type(dataset) is Subset and (type(dataset.dataset) is Subset or _lists_labels(dataset.dataset)):
+    if _is_subset(dataset) and (_is_subset(dataset.dataset) or _lists_labels(dataset.dataset)):
         labels = labels_of(dataset.dataset)
         return [labels[int(position)] for position in dataset.indices]
     if type(dataset) is ConcatDataset:
@@ -58,8 +58,16 @@ def _lists_labels(dataset: Any) -> bool:
 
 
 def _is_from_torchvision(dataset: Any) -> bool:
+    return _reads_items_as(dataset, "torchvision.datasets.")
+
+
+def _is_subset(dataset: Any) -> bool:
+    return isinstance(dataset, Subset) and _reads_items_as(dataset, "torch.utils.data.", "fairselect.pytorch.")
+
+
+def _reads_items_as(dataset: Any, *packages: str) -> bool:
     """Only then is it known what the attributes mean: a subclass may read its items in its own way."""
-    return getattr(type(dataset).__getitem__, "__module__", "").startswith("torchvision.datasets.")
+    return getattr(type(dataset).__getitem__, "__module__", "").startswith(packages)
 
 
 def _as_list(values: Any) -> list[Any]:

@@ -27,19 +27,20 @@ class ImageSource:
         self._items = _as_sequence(images)
         if len(self._items) == 0:
             raise ValueError(f"There are no images. Pass {_ACCEPTED}.")
+        if isinstance(self._items, list):  # A gap in a column of paths should not wait for its turn.
+            for position, item in enumerate(self._items):
+                _checked(input_of(item), position)
         self._white = _shared_white(self._items)
 
     def __len__(self) -> int:
         return len(self._items)
 
     def __getitem__(self, position: int) -> AnyImage:
-        image = input_of(self._items[position])
+        image = _checked(input_of(self._items[position]), position)
         if isinstance(image, str | os.PathLike):
             return Path(image).expanduser()
         if isinstance(image, Image.Image):
             return image
-        if not (hasattr(image, "__array__") or isinstance(image, list)):
-            raise ValueError(f"Item {position} is {image!r:.60}, not a path, a PIL image or an array.")
         array = as_array(image)
         return array if self._white is None else array / self._white
 
@@ -85,6 +86,12 @@ def as_array(values: Any) -> np.ndarray:
         values = values.detach().cpu()
         return (values.float() if values.dtype == torch.bfloat16 else values).numpy()
     return np.asarray(values)
+
+
+def _checked(image: Any, position: int) -> Any:
+    if not (isinstance(image, str | os.PathLike | Image.Image | list) or hasattr(image, "__array__")):
+        raise ValueError(f"Item {position} is {image!r:.60}, not a path, a PIL image or an array.")
+    return image
 
 
 def _as_sequence(images: Any) -> Any:

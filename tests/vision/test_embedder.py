@@ -262,3 +262,9 @@ def test_scikit_learn_checks(estimator, check):
 )
 def test_scikit_learn_checks_that_it_skips_for_lack_of_tabular_input(check):
     getattr(estimator_checks, check)("ResNet18Embedder", ResNet18Embedder())
+
+
+def test_a_gap_in_the_paths_is_refused_before_the_work(folder, embedder, embedded):
+    with pytest.raises(ValueError, match="Item 12 is nan"):
+        embedder(batch_size=1, n_jobs=1).transform([*sorted(folder.rglob("*.png")), np.nan])
+    assert embedded == []

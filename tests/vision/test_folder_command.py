@@ -71,7 +71,7 @@ def test_names_that_the_terminal_cannot_show(run, folder, tmp_path, monkeypatch)
         (["typo"], "no folder 'typo'"),
         (["photos", "--sheet", "missing/sheet.png"], "no folder 'missing'"),
         (["photos", "--sheet", "sheet.doc"], "must end in .png"),
-        (["photos", "-n", "11", "--shares", "equal"], "group 'dogs' has 4 rows"),
+        (["photos", "-n", "11", "--shares", "equal"], "largest size that works is 9"),
         (["photos", "-n", "3", "--weights", "gone.pth"], "no weights file 'gone.pth'"),
     ],
 )
