@@ -147,3 +147,19 @@ def test_log_det_that_outgrows_its_memory_drops_candidates_and_says_so(monkeypat
     assert "dropped from the candidates" in str(selector.report())
     assert selector.value_ == pytest.approx(plain_formula(LogDet(), DIGITS)(selector.indices_), rel=1e-6)
     assert selector.value_ > 0.99 * unlimited
+
+
+def test_the_forecast_best_value_lies_near_the_one_found_on_all_pairs():
+    X = np.vstack([DIGITS, DIGITS[:, ::-1]])
+    dense, graph = (
+        NonmonotoneCoverSelector(FacilityLocation("rbf", n_neighbors=count, redundancy=1.0), refine=0).fit(X)
+        for count in (None, 32)
+    )
+    assert "estimate" in str(graph.report())
+    assert graph.reached_
+    assert len(graph.indices_) == pytest.approx(len(dense.indices_), rel=0.2)
+
+
+def test_full_coverage_on_a_graph_takes_one_copy_of_each_row():
+    selector = FairCoverSelector(FacilityLocation(n_neighbors=3), coverage=1.0).fit(DIGITS[np.arange(200) % 5])
+    assert sorted(selector.indices_ % 5) == [0, 1, 2, 3, 4]

@@ -72,10 +72,12 @@ def solve(task: Task, oracle: Oracle, population: Population, constraint: Constr
     scale = oracle.scale()
     proven_ceiling = scale.ceiling if oracle.monotone and scale.is_exact else np.inf
     unbudgeted = None
-    if not oracle.monotone:
+    if not oracle.monotone and scale.is_exact:
         unbudgeted = auto.best_without_budget(problem, family)
         scale = Scale(scale.floor, problem.true_value(unbudgeted))
         oracle.notes.append("Coverage 1 is the best value found with no budget.")
+        if task.use_blocks:  # count the paper's queries alone, of which the opening gains are part
+            problem.n_queries = problem.n_rows - len(population.initial)
     is_flat = scale.ceiling - scale.floor <= oracle.tolerance(scale.floor)
     if is_flat:  # one row does as well as all, so coverage has to start from nothing
         scale = scale._replace(floor=min(0.0, scale.ceiling))

@@ -78,23 +78,10 @@ def _near_centres(kernel: DistanceKernel, rows: Array, n_centres: int, size: int
 
 def _cluster(kernel: DistanceKernel, rows: Array, n_centres: int) -> tuple[Array, Array]:
     n_columns = kernel.points.n_columns
-    n_sampled = max(min(max(32 * n_centres, 20_000), _SAMPLE_ENTRIES // n_columns), 4 * n_centres)
+    n_sampled = max(min(max(16 * n_centres, 20_000), _SAMPLE_ENTRIES // n_columns), 4 * n_centres)
     sample = kernel.take(rows[fixed_sample(len(rows), n_sampled)]).coordinates
-    centres = k_means(sample, n_centres, n_iterations=5)
+    centres = k_means(sample, n_centres, n_iterations=4)
     chunks = slices(len(rows), min(8192, CHUNK_ENTRIES / n_columns))
     assigned = parallel_map(lambda part: assign(kernel.take(rows[part]).coordinates, centres), chunks)
     labels, distances = zip(*assigned, strict=True)
     return np.concatenate(labels), np.concatenate(distances)
-
-
-def picks_for_loss(kernel: Kernel, rows: Array, mean_loss: float) -> float:
-    """About how many picks leave this mean loss: a third of what random rows need."""
-    shuffled = np.random.default_rng(0).permutation(rows)
-    probes, best, used = kernel.take(shuffled[-256:]), np.inf, 0
-    while used < len(rows) - 256:
-        more = shuffled[used : used + int(np.clip(used // 2, 4, 8192))]
-        best = np.minimum(best, kernel.loss(probes, kernel.take(more)).min(axis=1))
-        used += len(more)
-        if np.mean(best) * (1 - used / len(rows)) <= mean_loss:
-            break
-    return max(used / 3, 1)

@@ -127,12 +127,17 @@ def _cover_by_stand_in(problem: Problem, family: Family, target: float) -> Found
         if truth.value >= target or (selection.size == size and selection.value < goal):
             break
         goal = selection.value + 1.5 * (target - truth.value)
+    needed = max(np.searchsorted(np.maximum.accumulate(np.cumsum(truth.gains)), target) + 1, selection.n_fixed)
+    rows = selection.rows[:needed]
     if truth.value >= target:
-        needed = np.searchsorted(np.maximum.accumulate(np.cumsum(truth.gains)), target) + 1
-        goal = problem.oracle.at(selection.rows[: max(needed, selection.n_fixed)]).value
+        goal = problem.oracle.at(rows).value
         goal -= problem.oracle.tolerance(goal) / 2
-    found = _filled(problem, family, _cover_greedily(problem, family, goal))
-    return _topped_up(problem, family, found, target)
+    found = _topped_up(problem, family, _filled(problem, family, _cover_greedily(problem, family, goal)), target)
+    # The stand-in may see a gain in copies of a selected row.
+    useful = Selection(problem, selection.limit, rows[truth.gains[:needed] > 0])
+    if truth.value >= target and useful.size < len(rows) and family.scale_of(useful.rows) < family.scale_of(found.rows):
+        return _topped_up(problem, family, _filled(problem, family, useful.found()), target)
+    return found
 
 
 def _topped_up(problem: Problem, family: Family, found: Found, target: float) -> Found:

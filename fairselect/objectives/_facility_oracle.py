@@ -8,7 +8,7 @@ from fairselect._data import Array, Data
 from fairselect._runtime import share_out
 from fairselect._similarity.edges import build_edges, choose_dense, graph_degree
 from fairselect._similarity.kernels import DistanceKernel, Kernel, Precomputed
-from fairselect._similarity.shortlist import picks_for_loss
+from fairselect._similarity.forecast import picks_for_loss
 from fairselect.objectives import _service
 from fairselect.objectives._base import Evaluation, Oracle, Relaxation, Scale, ratio
 from fairselect.objectives._facility_bound import facility_relaxation
@@ -148,19 +148,17 @@ class FacilityOracle(Oracle):
 
     def _expected_picks(self, rows: Array, monotone: bool) -> float:
         data = self.data
-        # Redundancy outweighs further picks at about the root of the row count.
-        most = len(rows) if monotone else np.sqrt(self.weights[rows].sum()) / 2
         if data.picks is not None:
-            return min(most, float((data.picks / np.bincount(data.groups))[data.groups[rows]].sum()))
-        if not monotone:
-            return most
-        own_loss = self.kernel.top - self.kernel.diagonal.mean()
+            return min(len(rows), float((data.picks / np.bincount(data.groups))[data.groups[rows]].sum()))
         if data.threshold is not None:
             return picks_for_loss(self.kernel, rows, self.kernel.top - data.threshold / self.weights.sum())
-        allowed = own_loss + (1 - (data.coverage or 0.8)) * (
-            np.average(self._medoid_losses, weights=self.weights) - own_loss
+        # Redundancy puts coverage 1 somewhat below the value of all rows.
+        coverage = (data.coverage or 0.8) * (1 if monotone else 0.9)
+        least, most = (
+            self.kernel.top - self.kernel.diagonal.mean(),
+            np.average(self._medoid_losses, weights=self.weights),
         )
-        return picks_for_loss(self.kernel, rows, allowed)
+        return picks_for_loss(self.kernel, rows, most - coverage * (most - least))
 
 
 def serve_exactly(kernel: Kernel, rows: Array, picks: Array, weights: Array, server: Array, losses: Array) -> Array:

@@ -5,16 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from fairselect._compile import compiled
-from fairselect._data import Array, split_by
+from fairselect._data import Array, fixed_sample, split_by
 from fairselect._runtime import slices
 from fairselect._similarity.edges import Edges
+from fairselect._similarity.forecast import loss_curve
 from fairselect._similarity.kernels import Kernel
 from fairselect.objectives._base import Evaluation, Oracle, Plane, Relaxation, Scale
 from fairselect.objectives._facility_oracle import FacilityOracle
 
+_SEARCHED_ROWS = 2000
+_CHARGED_PICKS = 256
+
 
 class RedundancyOracle(Oracle):
-    """The charge is exact on every plan: a graph would miss the many distant pairs."""
+    """A graph would miss the many distant pairs, so there the charge comes from the picks, or a sample of them."""
 
     monotone = False
 
@@ -67,7 +71,12 @@ class RedundancyOracle(Oracle):
 
     def scale(self) -> Scale:
         floor, ceiling, _ = self.facility.scale()
-        return Scale(floor - self.redundancy * self.own.max() / self.facility.weights.sum(), ceiling)
+        floor -= self.redundancy * self.own.max() / self.facility.weights.sum()
+        # The best value takes about a quarter of the rows, which a graph made for a few picks cannot find.
+        if self.approximate and self.data.n_rows > _SEARCHED_ROWS and self.data.multiplicity is None:
+            self.notes.append("Coverage is an estimate: the best value with no budget is forecast from random rows.")
+            return Scale(floor, sum(map(self._forecast_best_value, self.facility.cells)), is_exact=False)
+        return Scale(floor, ceiling)
 
     def evaluate(self, order: Array) -> Evaluation:
         served = self.facility.evaluate(order)
@@ -78,6 +87,14 @@ class RedundancyOracle(Oracle):
         inner = self.facility.relaxation(selected)
         return inner and _LessOwnCharge(inner, self.rate * self.own)
 
+    def _forecast_best_value(self, rows: Array) -> float:
+        sample = rows[fixed_sample(len(rows), 256)]
+        own, mean = self.own[rows].mean(), self.kernel.between(sample, sample).clip(0).mean()
+        return max(
+            len(rows) * (self.kernel.top - loss) - self.rate[rows[0]] * picks * (own + (picks - 1) * mean)
+            for picks, loss in loss_curve(self.kernel, rows)
+        )
+
     def _charges(self, rows: Array, sign: int) -> Array:
         """``sign`` is 1 for unselected rows, and -1 for selected ones, whose sums include themselves."""
         similarity = self._similarity_to_selected[rows]
@@ -85,12 +102,10 @@ class RedundancyOracle(Oracle):
             cells = self.cells[rows]
             for cell in self._selected_off_edges.keys() & set(cells.tolist()):
                 if selected := self._selected_off_edges[cell]:
-                    sums = self.kernel.losses_to(
-                        rows[cells == cell],
-                        np.array(selected),
-                        lambda _, block: block.sum(axis=1, dtype=float),
-                    )
-                    similarity[cells == cell] = self.kernel.top * len(selected) - np.concatenate(list(sums))
+                    sample = np.array(selected[:: -(-len(selected) // _CHARGED_PICKS)])
+                    sums = self.kernel.losses_to(rows[cells == cell], sample, lambda _, block: block.sum(1, float))
+                    mean_losses = np.concatenate(list(sums)) / len(sample)
+                    similarity[cells == cell] = len(selected) * (self.kernel.top - mean_losses)
         return self.rate[rows] * (2 * similarity + sign * self.own[rows])
 
 
@@ -99,8 +114,10 @@ def pair_similarities(kernel: Kernel, order: Array, cells: Array) -> Array:
     added = np.zeros(len(order))
     for turns in split_by(cells):
         for part in slices(len(turns), 512):
-            block = np.tril(kernel.between(order[turns[part]], order[turns[: part.stop]]).clip(0), part.start)
-            added[turns[part]] = 2 * block.sum(axis=1) - block.diagonal(part.start)
+            rows, earlier = order[turns[part]], order[turns[: part.start]]
+            block = np.tril(kernel.between(rows, rows).clip(0))
+            losses = sum(kernel.losses_to(earlier, rows, lambda _, block: block.sum(axis=0, dtype=float)))
+            added[turns[part]] = 2 * (block.sum(axis=1) + kernel.top * len(earlier) - losses) - block.diagonal()
     return added
 
 

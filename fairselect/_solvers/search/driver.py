@@ -34,7 +34,7 @@ def allowance(problem: Problem, n_selected: int) -> float:
         # Swaps settle within a few passes, and further ones repay little.
         one_pass = problem.n_rows * (problem.oracle.query_cost or 0)
         return max(min(work, 3e7 + 40 * one_pass), 3 * one_pass if problem.oracle.approximate else 0)
-    return work
+    return work / min(1 + problem.n_rows / 3e5, 4.5)  # steps take longer once the arrays outgrow the cache
 
 
 class LocalSearch:

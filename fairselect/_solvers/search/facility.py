@@ -81,7 +81,7 @@ def _try_rows(
         n_edges = edges.stop[row] - edges.start[row]
         gain, n_touched, n_affected = _price_row(edges, service, row, corrections, touched)
         window = min(len(cheapest), 16 + n_edges // 16)
-        spent += 100 + n_edges * (0.35 if edges.first[row] >= 0 else 4.0) + 8 * (n_affected + n_touched) + 2 * window
+        spent += 100 + n_edges * (0.6 if edges.first[row] >= 0 else 6.0) + 14 * (n_affected + n_touched) + 2 * window
 
         leaving, change = -1, -np.inf
         if fits(ledger, row):

@@ -7,7 +7,7 @@ from fairselect._data import Array
 from fairselect._solvers.search.moves import Moves, Record, keep, note_change
 from fairselect._solvers.selection import Selection
 
-_CALL_COST = 2.5e4
+_CALL_COST = 4e4
 _STEP_WORK = 1e5
 
 
