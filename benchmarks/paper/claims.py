@@ -10,7 +10,7 @@ def report(results):
         experiment = EXPERIMENTS[name]
         yield f"\n{experiment.title}"
         yield from _against_baselines(experiment, runs)
-        yield _against_auto(experiment.cover, runs)
+        yield from _against_auto(experiment.cover, runs)
         if experiment.varies == "alpha":
             block = runs[runs["method"] == experiment.cover.block]
             yield block.groupby("alpha")[["budget", "queries", "plain_queries", "seconds"]].mean().to_string()
@@ -40,11 +40,15 @@ def _against_auto(cover, runs):
     block, auto = by_run.loc[cover.block], by_run.loc[AUTO_MATCHED]
     ratios = auto[cover.cost] / block[cover.cost]
     is_worse = (ratios > 1 + 1e-9) | (auto["value"] < block["value"] * (1 - 1e-9))
-    whole = runs[runs["method"] == AUTO]
-    return (
+    yield (
         f"  For the value that {cover.block} reached, auto needs {ratios.min():.2f} to {ratios.max():.2f} times the "
-        f"{cover.cost} (mean {ratios.mean():.2f}), and is worse in {is_worse.sum()} of {len(ratios)} runs.\n"
-        f"  A fit of auto takes {whole['seconds'].min():.2f} to {whole['seconds'].max():.2f} CPU seconds, and a run of "
+        f"{cover.cost} (mean {ratios.mean():.2f}), and is worse in {is_worse.sum()} of {len(ratios)} runs."
+    )
+    for ours, theirs in zip(auto["counts"][is_worse], block["counts"][is_worse], strict=True):
+        yield f"    rows by group: {ours} against {theirs}"
+    whole = runs.loc[runs["method"] == AUTO, "seconds"]
+    yield (
+        f"  A fit of auto takes {whole.min():.2f} to {whole.max():.2f} CPU seconds, and a run of "
         f"{cover.block} {block['seconds'].min():.3f} to {block['seconds'].max():.3f}."
     )
 

@@ -51,11 +51,11 @@ class Cover:
         return instance.costs if self.selector is KnapsackPartitionSelector else None
 
 
-def _budgets(problem):
+def budget_shares(problem):
     return BudgetShares(problem.population, np.full(problem.n_groups, 1 / problem.n_groups))
 
 
-def _shares(problem):
+def fair_shares(problem):
     share = np.full(problem.n_groups, 1 / problem.n_groups)
     return FairShares(problem.population, share * (1 - TOLERANCE), share * (1 + TOLERANCE))
 
@@ -63,23 +63,23 @@ def _shares(problem):
 def _random_blocks(problem, setting):
     n_trials = convert.trial_count(EPSILON, DELTA)
     return convert.convert_rand(
-        problem, _budgets(problem), setting.target, EPSILON, setting.alpha, n_trials, setting.seed
+        problem, budget_shares(problem), setting.target, EPSILON, setting.alpha, n_trials, setting.seed
     )
 
 
 def _in_convert_rand(run, ratio, problem, setting):
     maximiser, n_trials = convert.RandomMaximiser(run, 1, ratio - EPSILON), convert.trials_for(ratio, 1, EPSILON, DELTA)
     return convert.guess_with_trials(
-        problem, _budgets(problem), setting.target, maximiser, setting.alpha, n_trials, setting.seed
+        problem, budget_shares(problem), setting.target, maximiser, setting.alpha, n_trials, setting.seed
     )
 
 
 def _knapsack_blocks(problem, setting):
-    return convert.convert(problem, _budgets(problem), setting.target, EPSILON, setting.alpha)
+    return convert.convert(problem, budget_shares(problem), setting.target, EPSILON, setting.alpha)
 
 
 def _budget_greedy(problem, setting):
-    return monotone.budget_greedy(problem, _budgets(problem), setting.target.bar(1 - EPSILON), setting.alpha)
+    return monotone.budget_greedy(problem, budget_shares(problem), setting.target.bar(1 - EPSILON), setting.alpha)
 
 
 def _knapsack_greedy(problem, setting):
@@ -87,11 +87,11 @@ def _knapsack_greedy(problem, setting):
 
 
 def _fair_blocks(problem, setting):
-    return convert.convert_fair(problem, _shares(problem), setting.target, FAIR_EPSILON, setting.alpha)
+    return convert.convert_fair(problem, fair_shares(problem), setting.target, FAIR_EPSILON, setting.alpha)
 
 
 def _fair_baseline(run, epsilon, problem, setting):
-    return run(problem, _shares(problem), setting.target.bar(1 - FAIR_EPSILON), setting.alpha, epsilon)
+    return run(problem, fair_shares(problem), setting.target.bar(1 - FAIR_EPSILON), setting.alpha, epsilon)
 
 
 NONMONOTONE = Cover(

@@ -10,9 +10,9 @@ from fairselect import FairCoverSelector, KnapsackPartitionSelector, Nonmonotone
 from fairselect._solvers import blocks, convert
 from fairselect.algorithms import block_fair_bi, block_greedy, greedy_knapsack_bi, nonmono_bi
 from fairselect.objectives import CustomObjective, GraphCut, LogDet, SetCover
+from tests.paper.plain import CUT
 from tests.reference import budget_of, random_instance
 
-CUT = GraphCut(kernel="precomputed")
 COVERS = [FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector]
 
 
