@@ -75,9 +75,11 @@ class FairShares(Family):
         return self._first(range(max(1, int(np.ceil(scale))), self._most_supplied + 1), self._initial) or scale
 
     def check(self, size: int) -> None:
+        nothing, labels, n_rows = np.zeros_like(self._initial), self.population.labels, self.supply.sum()
+        if size > n_rows:
+            raise self._too_many(size, f"X has only {n_rows} rows" if n_rows > 1 else "X has only one sample")
         if self._first(range(size, size + 1), self._initial):
             return
-        nothing, labels = np.zeros_like(self._initial), self.population.labels
         least, most = (bounds[0] for bounds in self.count_bounds(np.array([size])))
         if self._first(range(size, size + 1), nothing):
             group = int(np.argmax(self._initial - most if (self._initial > most).any() else self._initial - least))
@@ -87,15 +89,14 @@ class FairShares(Family):
                 f"initial has {self._initial.sum()} rows, {self._initial[group]} of them in group {labels[group]!r}, "
                 f"and no fair selection of {size} rows contains them. Shorten initial, or {cure}."
             )
-        if size > self.supply.sum():
-            cause = f"X has only {self.supply.sum()} rows" if self.supply.sum() > 1 else "X has only one sample"
-        else:
-            group = int(np.argmax(least - self.supply if (least > self.supply).any() else most - self.supply))
-            needed = max(least[group], self.supply[group] + 1)
-            cause = f"group {labels[group]!r} has only {self.supply[group]} of the {needed} or more rows it needs"
-        largest = self._first(range(self._most_supplied, 0, -1), nothing)
-        cure = "" if size > self.supply.sum() else " Lower n_samples, or use shares='balanced'."
-        raise ValueError(
+        group = int(np.argmax(least - self.supply if (least > self.supply).any() else most - self.supply))
+        needed = max(least[group], self.supply[group] + 1)
+        cause = f"group {labels[group]!r} has only {self.supply[group]} of the {needed} or more rows it needs"
+        raise self._too_many(size, cause, " Lower n_samples, or use shares='balanced'.")
+
+    def _too_many(self, size: int, cause: str, cure: str = "") -> ValueError:
+        largest = self._first(range(self._most_supplied, 0, -1), np.zeros_like(self._initial))
+        return ValueError(
             f"Cannot select n_samples={size} rows: {cause}. The largest size that works is {largest}.{cure}"
         )
 

@@ -20,7 +20,7 @@ def single_shares(shares: Any, population: Population) -> Array:
         raise ValueError(
             f"shares holds {pairs[0]!r}, but only FairCoverSelector takes (low, high) pairs. Give one number."
         )
-    weights = np.array(values, float)
+    weights = np.ldexp(np.array(values, float), -np.frexp(float(max(values)))[1])  # so that the sum cannot overflow
     return weights / weights.sum()
 
 

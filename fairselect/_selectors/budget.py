@@ -6,7 +6,6 @@ from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.limit import Population
 from fairselect._inputs.parameters import check_shares
 from fairselect._inputs.shares import single_shares
-from fairselect._pickling import VersionedPickle
 from fairselect._selectors.base import Selector
 from fairselect._selectors.docstrings import with_shared_docs
 from fairselect._selectors.task import Constraint
@@ -15,7 +14,7 @@ from fairselect._solvers.selection import Found, Problem
 from fairselect.objectives import FacilityLocation, Objective
 
 
-class _BudgetSelector(Selector, VersionedPickle):
+class _BudgetSelector(Selector):
     _limit_name = "budget"
 
     def _check_parameters(self) -> Objective:

@@ -7,7 +7,6 @@ from fairselect._constraints.fair import BalancedShares, FairShares
 from fairselect._constraints.limit import Population
 from fairselect._inputs.parameters import check_shares
 from fairselect._inputs.shares import share_bounds
-from fairselect._pickling import VersionedPickle
 from fairselect._selectors.base import Selector
 from fairselect._selectors.docstrings import with_shared_docs
 from fairselect._selectors.task import Constraint
@@ -17,7 +16,7 @@ from fairselect.objectives import Objective
 
 
 @with_shared_docs
-class FairCoverSelector(Selector, VersionedPickle):
+class FairCoverSelector(Selector):
     """Select rows that stand for the data, with each group's share held between two bounds.
 
     Given a target, it seeks the fewest rows. Given ``n_samples``, it seeks the highest value.

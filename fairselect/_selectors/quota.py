@@ -5,7 +5,6 @@ from typing import Any
 from fairselect._constraints.limit import Limit, Population
 from fairselect._inputs.parameters import as_objective, check_quotas
 from fairselect._inputs.shares import group_quotas
-from fairselect._pickling import VersionedPickle
 from fairselect._selectors.base import Selector
 from fairselect._selectors.docstrings import with_shared_docs
 from fairselect._selectors.task import Constraint
@@ -15,7 +14,7 @@ from fairselect.objectives import Objective
 
 
 @with_shared_docs
-class QuotaSelector(Selector, VersionedPickle):
+class QuotaSelector(Selector):
     """Select at most a given number of rows from each group, for the highest value.
 
     With a monotone objective, each group gives its whole quota, or all its rows if it has fewer.

@@ -100,7 +100,7 @@ def report_contents(
         "title": title,
         "groups": groups,
         "totals": _totals(inputs, constraint, outcome),
-        "notes": (*outcome.notes, *_rounding_note(columns)),
+        "notes": (*outcome.notes, *_rounding_note(columns), *_negative_coverage_note(columns)),
     }
 
 
@@ -112,6 +112,12 @@ def _rounding_note(columns: dict[str, Any]) -> list[str]:
     )
     is_rounded = 1e-6 < outside.max() < 1
     return ["Rows are whole, so a share may lie outside its bounds by less than one row."] * bool(is_rounded)
+
+
+def _negative_coverage_note(columns: dict[str, Any]) -> list[str]:
+    if columns["coverage"] is None or not (columns["coverage"] < -5e-4).any():
+        return []
+    return ["Coverage can fall below 0 where a group, or a class within it, has too few selected rows or none."]
 
 
 def _totals(inputs: Inputs, constraint: Constraint, outcome: Outcome) -> dict[str, str]:

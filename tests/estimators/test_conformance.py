@@ -21,7 +21,7 @@ from fairselect import (
 MOST_ROWS = FairCoverSelector(n_samples=0.8, refine=0)
 ESTIMATORS = [
     FairCoverSelector(refine=0.01),
-    FairCoverSelector("set_cover", n_samples=5, refine=0.01),
+    FairCoverSelector("feature_based", n_samples=5, refine=0.01),
     KnapsackPartitionSelector(refine=0.01),
     NonmonotoneCoverSelector(refine=0.01),
     QuotaSelector(quotas=3, refine=0.01),

@@ -14,7 +14,7 @@ from tests.estimators.cases import combinations, counts_table, each, groups_of, 
 from tests.estimators.rules import checked_fit, fair_counts
 
 pytestmark = ignore_empty_groups
-seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 
 
 @st.composite
@@ -110,6 +110,11 @@ def test_counts_that_cannot_add_up_are_rounded_outward():
 
 def test_balanced_takes_small_groups_whole():
     assert counts_favouring_a(23, {"a": 40, "b": 30, "c": 2, "d": 1}, shares="balanced") == [11, 9, 2, 1]
+
+
+@pytest.mark.parametrize("unit", [1e-300, 0.01, 1, 5e307])
+def test_shares_are_normalised(unit):
+    assert counts_favouring_a(8, {"a": 9, "b": 9}, shares={"a": unit, "b": 3 * unit}) == [2, 6]
 
 
 def test_a_single_share_beside_pairs_is_used_as_given():

@@ -66,6 +66,12 @@ def test_a_share_outside_its_bounds_is_explained():
     assert "Rows are whole" not in str(FairCoverSelector(n_samples=6).fit(X, GROUPS).report())
 
 
+def test_a_negative_coverage_is_explained():
+    selector = FairCoverSelector(n_samples=3)
+    assert "below 0" in str(selector.fit(X, np.arange(30) % 2, groups=GROUPS).report())
+    assert "below 0" not in str(selector.fit(X).report())
+
+
 def test_an_ignored_y_is_pointed_out():
     assert "y does not look like class labels" in str(FairCoverSelector().fit(X, np.linspace(0, 1, 30)).report())
 

@@ -44,8 +44,9 @@ def test_all_rows(selector):
         assert fitted.indices_.tolist() == list(range(30))
         assert fitted.coverage_ == pytest.approx(1)
         assert fitted.weights_ == pytest.approx(1)
-    with pytest.raises(ValueError, match=r"X has only 30 rows. The largest size that works is 30"):
-        with_limit(selector, 31).fit(X, GROUPS)
+    for n_samples in (31, 10**30):
+        with pytest.raises(ValueError, match=r"X has only 30 rows. The largest size that works is 30"):
+            with_limit(selector, n_samples).fit(X, GROUPS)
 
 
 @each(combinations("knapsack", "nonmonotone", "quota"))

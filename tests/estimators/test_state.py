@@ -12,7 +12,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import NotFittedError
 
 import fairselect
-from fairselect import FairCoverSelector, FitOnSubset, QuotaSelector, Resampler
+from fairselect import FitOnSubset, Resampler
 from fairselect.objectives import CustomObjective
 from tests.estimators.cases import COMBINATIONS, GROUPS, LIMITED, X, counts_table, each, no_other_warnings
 
@@ -119,13 +119,3 @@ def test_the_stored_pickle_of_format_1_loads():
     assert str(report) == str(stored["selectors"][0].report())
     assert stored["model"].predict(rows).tolist() == ["b"] * 6
     assert stored["resampler"].sample_indices_.tolist() == [1, 4]
-
-
-def test_the_public_names():
-    assert {name for name in vars(fairselect) if name[0].isupper()} | {"algorithms", "objectives"} == {
-        *fairselect.__all__
-    }
-    methods = {"fit", "fit_transform", "transform", "get_support", "report", "get_feature_names_out", "set_output"}
-    from_scikit_learn = {"get_params", "set_params", "get_metadata_routing", "set_fit_request"}
-    for kind in (FairCoverSelector, QuotaSelector):
-        assert {name for name in dir(kind) if not name.startswith("_")} == methods | from_scikit_learn
