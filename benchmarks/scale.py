@@ -49,7 +49,8 @@ def graph_quality():
         dense = FairCoverSelector(FacilityLocation(n_neighbors=None), n_samples=2000, refine=0).fit(X)
         for n_picks in (50, 200, 2000):
             best = mean_squared_distance(X, dense.ranking_[:n_picks])
-            selectors = (FairCoverSelector(n_samples=n_picks, refine=refine).fit(X) for refine in (0, 1))
+            graph = FacilityLocation(n_neighbors=32)  # as on a million rows
+            selectors = (FairCoverSelector(graph, n_samples=n_picks, refine=refine).fit(X) for refine in (0, 1))
             losses = [mean_squared_distance(X, selector.indices_) for selector in selectors]
             row(name, n_picks, f"{best:.2f}", *(f"{loss / best - 1:+.1%}" for loss in losses))
 

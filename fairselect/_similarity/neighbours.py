@@ -17,6 +17,7 @@ from fairselect._similarity.points import Batch
 _EXACT_BASE_ROWS = 4096
 _EXACT_OPERATIONS = 1e11
 _TASK_OPERATIONS = 2e9
+_BLAS_ENTRIES = 128_000  # FAISS multiplies matrices only for batches of at least this size
 
 
 class Neighbours(NamedTuple):
@@ -65,7 +66,8 @@ def nearest(kernel: Kernel, rows: Array, among: Array, count: int) -> Neighbours
         losses[part] = kernel.loss_at(distances)
 
     chunk = _TASK_OPERATIONS / (scanned * (kernel.points.n_columns + 32))
-    parallel_for(search, slices(len(rows), np.clip(chunk if scanned == len(among) else chunk / 4, 32, 4096)))
+    chunk = max(chunk, _BLAS_ENTRIES / kernel.points.n_columns + 1) if scanned == len(among) else chunk / 4
+    parallel_for(search, slices(len(rows), np.clip(chunk, 32, 4096)))
     return Neighbours(columns, losses, "exact FAISS graph" if scanned == len(among) else "approximate FAISS index")
 
 
