@@ -55,8 +55,7 @@ def test_one_copy_of_each_row_covers_all(kernel, n_neighbors):
     copies = np.arange(200) % 5
     selector = FairCoverSelector(FacilityLocation(kernel, n_neighbors=n_neighbors), coverage=1.0)
     fitted = checked_fit(selector, X[copies])
-    assert set(copies[fitted.indices_]) == {0, 1, 2, 3, 4}
-    assert len(fitted.indices_) == 5 or n_neighbors
+    assert sorted(copies[fitted.indices_]) == [0, 1, 2, 3, 4]
     assert fitted.reached_
 
 
