@@ -77,7 +77,14 @@ def selectors():
     X = PCA(64, svd_solver="covariance_eigh").fit_transform(pixels)
     costs = np.random.default_rng(0).uniform(0.001, 10, len(X))
     by_class = np.argsort(y, kind="stable")
-    header("Selector", "Rows, one process", "Rows, Dask", "Coverage, one process", "Coverage, Dask", "Value ratio")
+    header(
+        "Selector",
+        "Rows, one process",
+        "Rows, Dask",
+        "Coverage, one process",
+        "Coverage, Dask",
+        "Value, Dask over one process",
+    )
     for name, selector, data, labels, extra in [
         ("Fair, 100 rows", FairCoverSelector(n_samples=100), X, y, {}),
         ("Fair, 3,000 rows", FairCoverSelector(n_samples=3000), X, y, {}),

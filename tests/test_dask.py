@@ -195,6 +195,13 @@ def test_small_share_that_the_target_needs():
     assert split.reached_ and len(split.indices_) == len(alone.indices_)
 
 
+def test_large_budget_gathers_no_more_than_can_be_useful():
+    X = np.eye(5)[np.arange(3000) % 5]
+    selector = KnapsackPartitionSelector(SetCover(), budget=1e9, refine=0).fit(chunked(X, 500))
+    assert selector.value_ == 5
+    assert int(selector.report().totals["Plan"].split()[1].replace(",", "")) < 2000
+
+
 def test_unreachable_target_warns():
     X, groups, _ = sorted_instance(3)
     with pytest.warns(TargetNotReachedWarning, match="All rows together reach only 12"):

@@ -71,7 +71,7 @@ def gather_pool(split: Split, picks: Array, dearest: Array) -> Pool:
             break
         nodes, n_levels = merged, n_levels + 1
     piece = join(partitions.compute([node.task for node in nodes]))
-    plan = f"Dask: {len(piece):,} candidates from {_counted(len(partitions), 'partition')}"
+    plan = f"Dask: {_counted(len(piece), 'candidate')} from {_counted(len(partitions), 'partition')}"
     return Pool(piece, plan + f" through {_counted(n_levels, 'level')} of merges" * (n_levels > 0))
 
 

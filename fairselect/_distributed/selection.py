@@ -53,7 +53,7 @@ def select(split: Split, task: Task, constraint: Constraint, constrain: Callable
     """``constraint`` is that of all rows, and ``constrain`` makes the same one for some of them."""
     whole = split.partitions.population
     if (limit := constraint.limit) is not None:
-        pool = gather_pool(split, np.maximum(_Affordable(whole).under(limit), 1), limit.cap)
+        pool = gather_pool(split, _most_picks(split, _Affordable(whole), limit), limit.cap)
         picks = constraint.expected_picks(whole)
     else:
         assert constraint.family
@@ -105,7 +105,7 @@ def _pool_for_target(split: Split, task: Task, family: Family) -> tuple[Pool, Ar
         while scale < family.largest and affordable.under(family.limit(scale)).sum() < wanted:
             scale = min(family.round_up(max(1.2 * scale, 1e-12 * family.largest)), family.largest)
         limit = family.limit(scale)
-        picks = np.maximum(affordable.under(limit), 1)
+        picks = _most_picks(split, affordable, limit)
         pool = gather_pool(split, picks, np.full(len(picks), np.inf))
         if scale >= family.largest or goal == -np.inf:
             return pool, picks
@@ -118,12 +118,15 @@ def _pool_for_target(split: Split, task: Task, family: Family) -> tuple[Pool, Ar
         if trial.value >= goal - tolerance:
             needed = np.searchsorted(np.maximum.accumulate(np.cumsum(trial.gains)), goal) + 1
             return pool, np.maximum(problem.population.counts(order[:needed]), 1)
-        if trial.value <= last_value + tolerance and not _size_holds_back(problem, family, limit, order):
+        has_peaked = not oracle.monotone and bool((problem.population.counts(order) < picks).all())
+        if has_peaked or (
+            trial.value <= last_value + tolerance and not _size_holds_back(problem, family, limit, order)
+        ):
             return pool, np.maximum(problem.population.counts(order), 1)
         # Gains only fall, so the missing value takes more rows than it would at the latest rate.
         rate = max(float(np.mean(trial.gains[3 * len(order) // 4 :])) if len(order) else 0.0, tolerance, 1e-100)
         growth = np.clip(1 + 2 * (goal - trial.value) / rate / max(len(order), 1), 1.5, 8)
-        wanted, last_value = growth * picks.sum(), trial.value
+        wanted, last_value = growth * max(affordable.under(limit).sum(), 1), trial.value
 
 
 def _size_holds_back(problem: Problem, family: Family, limit: Limit, order: Array) -> bool:
@@ -144,3 +147,7 @@ class _Affordable:
         return np.array(
             [np.searchsorted(total, cap, "right") for total, cap in zip(self._totals, limit.cap, strict=True)]
         )
+
+
+def _most_picks(split: Split, affordable: _Affordable, limit: Limit) -> Array:
+    return affordable.under(limit).clip(1, None if limit.must_fill else split.most_useful or None)

@@ -19,6 +19,8 @@ class Split(ABC):
     """The objective by which tasks choose candidates."""
     scale: Scale
     constant: float | None = None
+    most_useful: int | None = None
+    """No more rows than this can gain anything, however large the budget."""
 
     def __init__(self, objective: Any, partitions: Partitions) -> None:
         self.objective = self.local = objective
