@@ -176,12 +176,15 @@ def test_a_coverage_target_is_discounted_on_the_coverage_scale(kind):
     ],
 )
 def test_auto_needs_no_more_than_block_for_the_same_value(kind, name):
-    """The tolerance is so wide that block's rows are exactly fair too. Otherwise they can be a row fewer."""
-    objective, shared = OBJECTIVES[name], {"tolerance": 0.5} if kind is FairCoverSelector else {}
+    """The shares are so wide that block's rows are exactly fair too. Otherwise they can be a row fewer."""
+    objective, shared = (
+        OBJECTIVES[name],
+        {"shares": dict.fromkeys(range(3), (0.1, 0.6))} if kind is FairCoverSelector else {},
+    )
     X, groups, costs = random_instance(0, 90, 3, n_columns=150)
     arguments = {"groups": groups} | ({"costs": costs} if kind is KnapsackPartitionSelector else {})
-    block = kind(objective, coverage=0.85, algorithm="block", **shared).fit(X, **arguments)
+    block = kind(objective, coverage=0.8, algorithm="block", **shared).fit(X, **arguments)
     auto = kind(objective, threshold=block.value_, **shared).fit(X, **arguments)
     assert auto.reached_
-    assert not shared or is_fair(block.indices_, groups, exact_bounds(np.bincount(groups), 0.5))
+    assert not shared or is_fair(block.indices_, groups, [(0.1, 0.6)] * 3)
     assert getattr(auto, "budget_", len(auto.indices_)) <= getattr(block, "budget_", len(block.indices_)) + 1e-9
