@@ -17,8 +17,8 @@ distributed = pytest.importorskip("distributed")
 
 pytestmark = pytest.mark.filterwarnings("ignore:No row was selected")
 
-N_BLOCKS, BLOCK_ROWS = 12, 250
-GROUPS = np.arange(N_BLOCKS * BLOCK_ROWS) // 1100
+N_BLOCKS, BLOCK_ROWS = 9, 120
+GROUPS = np.arange(N_BLOCKS * BLOCK_ROWS) // 400
 
 
 @pytest.fixture(scope="module")

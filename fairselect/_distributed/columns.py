@@ -21,7 +21,7 @@ class CoverSplit(Split):
         (self._touched,) = partitions.fold(add_up, _times_touched, len(partitions.population.labels))
         self._weights = objective._column_weights(self._touched.shape[1])
         self.scale = Scale(0.0, float(self._weights @ _is_touched(self._touched)))
-        self.most_useful = np.count_nonzero(self._weights * _is_touched(self._touched))
+        self.most_useful = int(np.count_nonzero(self._weights * _is_touched(self._touched)))
 
     def oracle(self, pool: Piece, data: Data) -> Oracle:
         oracle = _PooledCover(data, self._weights)
