@@ -34,11 +34,12 @@ def _jit(function: Function, **options: Any) -> Function:
     if files:
         function.__qualname__ += f"_{sum(map(_checksum, files)):x}"
     # An option left unset is inherited from whichever caller happens to be compiled first.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": True} | options
+    options = {"nogil": True, "error_model": "numpy", "_nrt": True, **options}
+    jit: Any = njit
     try:
-        return njit(cache=True, **options)(function)
+        return jit(cache=True, **options)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return njit(**options)(function)
+        return jit(**options)(function)
 
 
 def _is_compiled(value: object) -> bool:

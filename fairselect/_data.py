@@ -76,7 +76,7 @@ def to_csr(X: Matrix) -> Any:
 
 def csr_pattern(matrix: Any) -> tuple[Array, Array]:
     """Row starts and columns in the one pair of types that the compiled loops take."""
-    return matrix.indptr.astype(np.int64), np.require(matrix.indices, np.int32, "CW")
+    return matrix.indptr.astype(np.int64), np.require(matrix.indices, np.int32, ["C", "W"])
 
 
 def is_memory_mapped(X: Matrix) -> bool:

@@ -163,3 +163,11 @@ def test_the_forecast_best_value_lies_near_the_one_found_on_all_pairs():
 def test_full_coverage_on_a_graph_takes_one_copy_of_each_row():
     selector = FairCoverSelector(FacilityLocation(n_neighbors=3), coverage=1.0).fit(DIGITS[np.arange(200) % 5])
     assert sorted(selector.indices_ % 5) == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("n_picks", [20, 400])
+def test_a_long_tail_in_one_column_keeps_its_quality(n_picks):
+    X = np.random.default_rng(0).lognormal(size=(4000, 2)) * [1000, 1]
+    graph = FairCoverSelector(FacilityLocation(n_neighbors=32), n_samples=n_picks).fit(X)
+    dense = FairCoverSelector(n_samples=n_picks, refine=0).fit(X)
+    assert squared_loss(X, graph.indices_) < 1.1 * squared_loss(X, dense.indices_)

@@ -67,7 +67,7 @@ def test_a_directed_cut_counts_the_edges_that_leave():
 def test_cut_on_features_uses_the_symmetric_five_neighbour_graph():
     X = np.random.default_rng(0).normal(size=(80, 4))
     K = kernel_matrix(X, "rbf") - np.eye(80)
-    W = K * (K >= np.sort(K, axis=1)[:, -5, None])
+    W = K * (np.sort(K, axis=1)[:, -5, None] <= K)
     selector = NonmonotoneCoverSelector(GraphCut(), budget=10).fit(X)
     f = plain_formula(GraphCut(kernel="precomputed"), np.maximum(W, W.T))
     assert selector.value_ == pytest.approx(f(selector.indices_), rel=1e-5)

@@ -116,7 +116,7 @@ def build_edges(
     if len(server):
         _transpose(server_start, server, server_loss, start, stop, client, loss)
     first, blocks, used = np.full(n_rows, -1), [], len(server)
-    for cell in np.flatnonzero(dense):
+    for cell in np.flatnonzero(dense).tolist():
         rows, size = cells[cell], sizes[cell]
         start[rows] = used + size * np.arange(size)
         stop[rows], first[rows] = start[rows] + size, firsts[cell]

@@ -26,4 +26,4 @@ def loss_curve(kernel: Kernel, rows: Array) -> Iterator[tuple[float, float]]:
 
 def picks_for_loss(kernel: Kernel, rows: Array, mean_loss: float) -> float:
     """On the low side: a graph made for too many picks is short-sighted."""
-    return next((picks / 2 for picks, loss in loss_curve(kernel, rows) if loss <= mean_loss), len(rows))
+    return next((picks / 1.5 for picks, loss in loss_curve(kernel, rows) if loss <= mean_loss), len(rows))

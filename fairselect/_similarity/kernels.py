@@ -63,7 +63,7 @@ class Kernel(ABC):
         """The row most similar to all rows, and whether every row was tried."""
         rows = tried = np.arange(self.n_rows)
 
-        def total_losses(clients: Array, columns: Array) -> Array:
+        def total_losses(clients: Array, columns: Array) -> Any:
             return sum(self.losses_to(clients, columns, lambda part, block: weights[clients[part]] @ block))
 
         if self.n_rows > 2 * _EXACT_ROWS:

@@ -9,7 +9,7 @@ import numpy as np
 from fairselect._data import CHUNK_ENTRIES, Array, fixed_sample, rank_within, split_by
 from fairselect._runtime import parallel_map, slices
 from fairselect._similarity.kernels import DistanceKernel, Kernel
-from fairselect._similarity.kmeans import assign, k_means
+from fairselect._similarity.kmeans import assign, draw_far_rows, k_means
 from fairselect._similarity.neighbours import Neighbours, nearest
 
 _PICKS_IN_SIGHT = 4
@@ -37,9 +37,11 @@ def _unclumped(kernel: Kernel, rows: Array, found: Neighbours, picks: float) -> 
     priority = np.random.default_rng(0).permutation(len(rows))
     asked = among = np.arange(len(rows))
     while True:
-        is_clumped = found.losses.max(axis=1) - own_losses[asked] <= _CLUMP_RADIUS * typical
+        radii = found.losses.max(axis=1) - own_losses[asked]
+        is_clumped = radii <= _CLUMP_RADIUS * typical
         asked, rivals = asked[is_clumped], np.append(priority[among], len(rows))[found.columns[is_clumped]]
-        is_beaten = rivals.min(axis=1) < priority[asked]
+        # Keeping under a third at a time would overshoot, except among exact copies.
+        is_beaten = (rivals < priority[asked, None]).sum(axis=1) > (radii[is_clumped] > 0) * (rivals.shape[1] // 3)
         if not is_beaten.any():
             return kept
         kept[asked[is_beaten]] = False
@@ -65,6 +67,7 @@ def _near_centres(kernel: DistanceKernel, rows: Array, n_centres: int, size: int
         labels, distances = _cluster(kernel, rows, n_centres)
         # Every cluster gives its nearest row; beyond that, larger clusters give more.
         turn = rank_within(labels, -distances) / np.sqrt(np.bincount(labels))[labels]
+        turn[draw_far_rows(distances, size // 8 + 1)] = 1e-9  # outliers that the clustering's sample missed
         return np.argsort(turn, kind="stable")[:size]
     # Clustering region by region keeps the work linear in the rows.
     labels, _ = _cluster(kernel, rows, min(_MOST_CENTRES, 4 * n_centres // _MOST_CENTRES))

@@ -19,7 +19,8 @@ def maximise(problem: Problem, limit: Limit, refine: float, seed: int, starts: S
     candidates = [greedy(problem, limit, rule) for rule in rules_for(problem)] + list(starts)
     start = candidates[0] if len(candidates) == 1 else max(candidates, key=problem.true_value)
     refined = _improved(problem, limit, start, refine, seed)
-    return start if refined is start else max(start, refined, key=problem.true_value)
+    best = start if refined is start else max(start, refined, key=problem.true_value)
+    return _pruned(problem, limit, best, np.inf) if refine else best
 
 
 def best_without_budget(problem: Problem, family: Family | None) -> Found:
@@ -53,7 +54,28 @@ def cover(problem: Problem, family: Family, target: float, refine: float, seed: 
         smaller = _topped_up(problem, family, smaller, target)
         if family.scale_of(smaller.rows) < family.scale_of(best.rows) and problem.true_value(smaller) >= target:
             best = smaller
+        best = _pruned(problem, family.limit(family.largest), best, target)
     return best
+
+
+def _pruned(problem: Problem, limit: Limit, found: Found, target: float) -> Found:
+    """Drop the rows that the value does not need, or the target if that is lower. A budget may not notice them."""
+    if limit.must_fill or not len(found.rows):
+        return found
+    prepared = problem.oracle.for_search(found.rows, problem.opening_gains, allowance(problem, len(found.rows)) / 8)
+    if prepared is None:
+        return found
+    selection, value = Selection(problem, limit, found.rows, prepared[0]), problem.true_value(found)
+    slack, rows = max(value - target, 0), selection.rows[selection.n_fixed :]
+    goal, losses = selection.value - slack, selection.state.losses(rows)
+    order = np.argsort(losses / problem.prices[rows], kind="stable")
+    for row in rows[order[losses[order] <= slack]]:
+        if selection.size > 1 and selection.value - selection.state.losses(np.array([row]))[0] >= goal:
+            selection.remove(row)
+    is_smaller = selection.size < len(found.rows)
+    if is_smaller and (not problem.oracle.approximate or problem.true_value(selection.found()) >= min(value, target)):
+        return selection.found()
+    return found
 
 
 def _improved(problem: Problem, limit: Limit, start: Found, refine: float, seed: int, goal: float = np.inf) -> Found:

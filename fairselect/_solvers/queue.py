@@ -28,8 +28,9 @@ class LazyQueue:
         selection, n_measured, batch = self.selection, 0, _FIRST_BATCH
         while True:
             result = _exchange(
-                self.rows, self.keys, self.starts[segment], self.lengths, segment, ledger or selection.ledger, selection.bounds,
-                self.prices, selection.stamps, selection.version, useful_only, self._batch, n_measured, batch,
+                self.rows, self.keys, self.starts[segment], self.lengths, segment, ledger or selection.ledger,
+                selection.bounds, self.prices, selection.stamps, selection.version, useful_only, self._batch,
+                n_measured, batch,
             )  # fmt: skip
             if result >= -1:
                 return result
@@ -46,7 +47,7 @@ def _precedes(key: float, row: int, other_key: float, other_row: int) -> bool:
 
 
 @uncounted
-def _sink(rows: Array, keys: Array, length: int, at: int, row: int, key: float) -> None:
+def _sink(rows: Array, keys: Array, length: int, at: int | np.int64, row: int, key: float) -> None:
     while 2 * at + 1 < length:
         child = 2 * at + 1
         if child + 1 < length:

@@ -7,8 +7,8 @@ import numpy as np
 from fairselect._data import Array, Data
 from fairselect._runtime import share_out
 from fairselect._similarity.edges import build_edges, choose_dense, graph_degree
-from fairselect._similarity.kernels import DistanceKernel, Kernel, Precomputed
 from fairselect._similarity.forecast import picks_for_loss
+from fairselect._similarity.kernels import DistanceKernel, Kernel, Precomputed
 from fairselect.objectives import _service
 from fairselect.objectives._base import Evaluation, Oracle, Relaxation, Scale, ratio
 from fairselect.objectives._facility_bound import facility_relaxation
@@ -169,4 +169,4 @@ def serve_exactly(kernel: Kernel, rows: Array, picks: Array, weights: Array, ser
         server[part] = np.where(server[part] >= 0, picks[server[part]], -1)
         return gains
 
-    return sum(kernel.losses_to(rows, picks, serve))
+    return sum(kernel.losses_to(rows, picks, serve), np.zeros(len(picks)))

@@ -74,7 +74,7 @@ class FeatureOracle(Oracle):
         self._stored: tuple[Array, Array, Array] | None = None
         if sparse.issparse(data.X) or (24 * n_entries <= data.memory and not is_memory_mapped(data.X)):
             matrix = to_csr(data.X)
-            self._stored = *csr_pattern(matrix), np.require(matrix.data, np.float64, "CW")
+            self._stored = *csr_pattern(matrix), np.require(matrix.data, np.float64, ["C", "W"])
         self.clear()
 
     def clear(self) -> None:

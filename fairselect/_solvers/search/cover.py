@@ -14,7 +14,7 @@ from fairselect._constraints.limit import CLAIMED, MAX_SIZE, SIZE, Ledger, hold,
 from fairselect._data import Array
 from fairselect._solvers.search.cover_anneal import Oven, anneal
 from fairselect._solvers.search.cover_board import Board, credit, flip, new_board, reset
-from fairselect._solvers.search.moves import Moves, Record, keep, note_change, pick, uniform
+from fairselect._solvers.search.moves import Moves, Record, keep, note_change, pick
 from fairselect._solvers.selection import Selection
 from fairselect.objectives._set_cover import CoverOracle
 

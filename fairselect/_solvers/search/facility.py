@@ -68,8 +68,9 @@ class FacilityMoves(Moves):
 
 @uncounted
 def _try_rows(
-    edges: Edges, service: Service, ledger: Ledger, record: Record, order: Array, at: int, cheapest: Array, n_fixed: int,
-    corrections: Array, touched: Array, random: Array, temperature: float, value: float, goal: float, work: float,
+    edges: Edges, service: Service, ledger: Ledger, record: Record, order: Array, at: int, cheapest: Array,
+    n_fixed: int, corrections: Array, touched: Array, random: Array, temperature: float, value: float, goal: float,
+    work: float,
 ) -> tuple[int, float, float]:  # fmt: skip
     spent = 0.0
     while at < len(order) and spent < work and record.value[0] < goal:
