@@ -2,6 +2,7 @@
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.datasets import load_digits, load_iris
 
 from benchmarks import datasets, exact
 from benchmarks.measure import header, row, run_chosen, timed
@@ -113,5 +114,25 @@ def facility_location():
         )  # fmt: skip
 
 
+def refine_cost():
+    header("Fit", "Seconds, `refine=0`", "Seconds, default", "Rows", "coverage_")
+    (X, y), digits = datasets.fashion_pixels(), load_digits(return_X_y=True)
+    for name, selector, data in [
+        ("Iris, 15 rows", FairCoverSelector(n_samples=15), load_iris(return_X_y=True)),
+        ("Digits, `coverage=0.8`", FairCoverSelector(), digits),
+        ("Digits, `coverage=0.8`, redundancy", NonmonotoneCoverSelector(), digits),
+        ("Digits, `coverage=0.8`, graph cut", NonmonotoneCoverSelector("graph_cut"), digits),
+        ("Digits, 100 rows, log-det", FairCoverSelector("log_det", n_samples=100), digits),
+        ("Digits, 100 rows, feature-based", FairCoverSelector("feature_based", n_samples=100), digits),
+        ("10,000 images, `coverage=0.7`, one group", FairCoverSelector(coverage=0.7), (X[:10_000], None)),
+        ("60,000 images, 600 rows", FairCoverSelector(n_samples=600), (X, y)),
+    ]:
+        fits = [fit_timed(variant(selector, refine=refine), data[0], y=data[1]) for refine in (0, 1)]
+        row(
+            name, *(f"{seconds:.2f}" for _, seconds in fits), " to ".join(str(size(fit)) for fit, _ in fits),
+            " to ".join(f"{fit.coverage_:.4f}" for fit, _ in fits),
+        )  # fmt: skip
+
+
 if __name__ == "__main__":
-    run_chosen(__doc__, fair_cover, knapsack_cover, weighted_cover, max_cut, facility_location)
+    run_chosen(__doc__, fair_cover, knapsack_cover, weighted_cover, max_cut, facility_location, refine_cost)

@@ -74,8 +74,8 @@ def nearest(kernel: Kernel, rows: Array, among: Array, count: int) -> Neighbours
 def _build_index(kernel: DistanceKernel, rows: Array, n_queries: int, count: int) -> tuple[Any, int]:
     """An index of the rows, and about how many of them one query scans."""
     n_columns = kernel.points.n_columns
-    n_lists = int(np.sqrt(len(rows)))
-    n_probes = max(8, n_lists // 40, 8 * count * n_lists // len(rows))
+    n_lists = int(np.sqrt(len(rows)) * np.clip(len(rows) / 1e5, 1, 2))
+    n_probes = max(8, n_lists // 160, 8 * count * n_lists // len(rows))
     is_cheap = len(rows) <= _EXACT_BASE_ROWS or n_queries * len(rows) * (n_columns + 64) <= _EXACT_OPERATIONS
     with _faiss() as faiss:
         index = faiss.IndexFlatL2(n_columns)
