@@ -1,7 +1,9 @@
 """The figures behind each of the paper's experimental claims."""
 
+import numpy as np
+
 from benchmarks.paper.experiments import EXPERIMENTS, RADAR_THRESHOLD
-from benchmarks.paper.methods import AUTO, AUTO_MATCHED
+from benchmarks.paper.methods import AUTO, AUTO_MATCHED, FAIR, TOLERANCE
 
 
 def report(results):
@@ -9,6 +11,8 @@ def report(results):
     for name, runs in results.items():
         experiment = EXPERIMENTS[name]
         yield f"\n{experiment.title}"
+        means = runs.pivot_table(["value", experiment.cover.cost], "method", experiment.varies, sort=False)
+        yield means.round(1).to_string()
         yield from _against_baselines(experiment, runs)
         yield from _against_auto(experiment.cover, runs)
         if experiment.varies == "alpha":
@@ -44,8 +48,10 @@ def _against_auto(cover, runs):
         f"  For the value that {cover.block} reached, auto needs {ratios.min():.2f} to {ratios.max():.2f} times the "
         f"{cover.cost} (mean {ratios.mean():.2f}), and is worse in {is_worse.sum()} of {len(ratios)} runs."
     )
-    for ours, theirs in zip(auto["counts"][is_worse], block["counts"][is_worse], strict=True):
-        yield f"    rows by group: {ours} against {theirs}"
+    if cover is FAIR and is_worse.any():
+        n_unfair = sum(np.abs(np.divide(c, np.mean(c)) - 1).max() > TOLERANCE + 1e-9 for c in block["counts"][is_worse])
+        most = (auto["size"] - block["size"]).max()
+        yield f"  It takes up to {most} more. In {n_unfair} of those runs, {cover.block} is outside the shares."
     whole = runs.loc[runs["method"] == AUTO, "seconds"]
     yield (
         f"  A fit of auto takes {whole.min():.2f} to {whole.max():.2f} CPU seconds, and a run of "
