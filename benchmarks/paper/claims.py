@@ -25,7 +25,7 @@ def report(results):
 def _against_baselines(experiment, runs):
     """The paper's claims are about its plots, so they are judged on the means over seeds at each point."""
     block, *baselines = experiment.cover.methods
-    for measure in ("value", experiment.cover.cost, "fairness_difference", "queries", "plain_queries", "seconds"):
+    for measure in experiment.cover.measures:
         if runs[measure].isna().all():
             continue
         means = runs.pivot_table(measure, experiment.varies, "method")

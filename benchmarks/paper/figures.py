@@ -26,21 +26,12 @@ def _styles(experiment):
     return {name: {"color": colour, "marker": marker} for name, (colour, marker) in own} | _AUTO_STYLES
 
 
-def lines(experiment, runs, measures=None):
+def lines(experiment, runs):
     """A panel for each measure: its mean over seeds, with bars of one standard deviation."""
-    measures = measures or [
-        "value",
-        experiment.cover.cost,
-        "fairness_difference",
-        "queries",
-        "plain_queries",
-        "seconds",
-    ]
-    measures = [measure for measure in measures if runs[measure].notna().any()]
-    n_rows = -(-len(measures) // 3)
-    figure = Figure(figsize=(10, 0.6 + 2.6 * n_rows), layout="constrained")
+    measures = [measure for measure in experiment.cover.measures if runs[measure].notna().any()]
+    figure = Figure(figsize=(10, 5.8), layout="constrained")
     for number, measure in enumerate(measures, 1):
-        ax = figure.add_subplot(n_rows, 3, number, xlabel=LABELS[experiment.varies], ylabel=LABELS[measure])
+        ax = figure.add_subplot(2, 3, number, xlabel=LABELS[experiment.varies], ylabel=LABELS[measure])
         for name, style in _styles(experiment).items():
             points = runs[runs["method"] == name].groupby(experiment.varies)[measure].agg(["mean", "std"]).astype(float)
             ax.errorbar(points.index, points["mean"], points["std"], label=name, capsize=2, markersize=4, **style)

@@ -47,6 +47,10 @@ class Cover:
     def block(self):
         return next(iter(self.methods))
 
+    @property
+    def measures(self):
+        return ["value", self.cost, "fairness_difference", "queries", "plain_queries", "seconds"]
+
     def costs(self, instance):
         return instance.costs if self.selector is KnapsackPartitionSelector else None
 
