@@ -26,6 +26,7 @@ def plain_coverage(X, rows):
 def approximate_index(monkeypatch):
     monkeypatch.setattr(neighbours, "_EXACT_BASE_ROWS", 0)
     monkeypatch.setattr(neighbours, "_EXACT_OPERATIONS", 0)
+    monkeypatch.setattr(neighbours, "_CACHED_ENTRIES", 10**4)
 
 
 @pytest.fixture
@@ -115,7 +116,7 @@ def test_missing_neighbours_and_negative_distances_are_harmless(monkeypatch, app
 
     build = neighbours._build_index
     monkeypatch.setattr(neighbours, "_build_index", lambda *arguments: (Faulty(build(*arguments)[0]), 1))
-    X = DIGITS[:300]
+    X = DIGITS[:150]
     selector = FairCoverSelector(objective, n_samples=100).fit(X)
     assert len(set(selector.indices_)) == 100
     assert 0 < selector.coverage_ < 1

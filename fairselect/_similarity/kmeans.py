@@ -3,15 +3,15 @@
 import numpy as np
 from scipy import sparse
 
-from fairselect._data import Array
+from fairselect._data import CHUNK_ENTRIES, Array
 from fairselect._runtime import parallel_map, slices
+from fairselect._similarity.kernels import DistanceKernel
 
 
-def k_means(points: Array, n_centres: int, n_iterations: int) -> Array:
-    centres, labels = _seed(points, n_centres)
-    for iteration in range(n_iterations):
-        if iteration:
-            labels, _ = assign(points, centres)
+def k_means(points: Array, centres: Array, n_iterations: int) -> Array:
+    """Moves the centres in place."""
+    for _ in range(n_iterations):
+        labels, _ = assign(points, centres)
         members = sparse.csr_array(
             (np.ones(len(points), points.dtype), (labels, np.arange(len(points)))),
             (len(centres), len(points)),
@@ -27,15 +27,21 @@ def draw_far_rows(squared_distances: Array, count: int) -> Array:
     return np.argpartition(-keys, count - 1)[:count]
 
 
-def _seed(points: Array, n_centres: int) -> tuple[Array, Array]:
-    """k-means++ in growing batches: centres, and each point's nearest. Uniform seeds would miss long tails."""
-    centres, labels, distances = points[:0], np.zeros(len(points), np.int64), np.full(len(points), 1e30)
+def spread_seeds(points: Array, n_centres: int) -> Array:
+    """k-means++ in growing batches. Uniform seeds would miss long tails."""
+    centres, distances = points[:0], np.full(len(points), 1e30)
     while (missing := min(n_centres, len(points)) - len(centres)) > 0:
         added = points[draw_far_rows(distances, min(missing, 1 + len(centres) // 3))]
-        new_labels, new_distances = assign(points, added)
-        labels = np.where(new_distances < distances, len(centres) + new_labels, labels)
-        centres, distances = np.vstack([centres, added]), np.minimum(distances, new_distances)
-    return centres, labels
+        centres, distances = np.vstack([centres, added]), np.minimum(distances, assign(points, added)[1])
+    return centres
+
+
+def assign_rows(kernel: DistanceKernel, rows: Array, centres: Array) -> tuple[Array, Array]:
+    """Like `assign`, but reads the rows a chunk at a time."""
+    chunks = slices(len(rows), min(8192, CHUNK_ENTRIES / kernel.points.n_columns))
+    assigned = parallel_map(lambda part: assign(kernel.take(rows[part]).coordinates, centres), chunks)
+    labels, distances = zip(*assigned, strict=True)
+    return np.concatenate(labels), np.concatenate(distances)
 
 
 def assign(points: Array, centres: Array) -> tuple[Array, Array]:

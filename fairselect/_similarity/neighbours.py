@@ -11,12 +11,13 @@ from fairselect._compile import vectorised
 from fairselect._data import Array, fixed_sample
 from fairselect._runtime import parallel_for, slices
 from fairselect._similarity.kernels import DistanceKernel, Kernel
-from fairselect._similarity.kmeans import k_means
+from fairselect._similarity.kmeans import assign_rows, k_means
 from fairselect._similarity.points import Batch
 
 _EXACT_BASE_ROWS = 4096
 _EXACT_OPERATIONS = 1e11
 _TASK_OPERATIONS = 2e9
+_CACHED_ENTRIES = 2**22
 _BLAS_ENTRIES = 128_000  # FAISS multiplies matrices only for batches of at least this size
 
 
@@ -54,16 +55,22 @@ def nearest(kernel: Kernel, rows: Array, among: Array, count: int) -> Neighbours
     assert isinstance(kernel, DistanceKernel)
     index, scanned = _build_index(kernel, among, len(rows), count)
     is_zero = kernel.points.is_zero
+    is_zero_among, order = is_zero[among], np.arange(len(rows))
+    if scanned < len(among) and len(among) * kernel.points.n_columns > _CACHED_ENTRIES:
+        # Queries that scan the same lists follow each other, and find them in the cache.
+        centres = index.quantizer.reconstruct_n(0, index.nlist).astype(kernel.points.dtype)
+        order = np.argsort(assign_rows(kernel, rows, centres)[0], kind="stable")
 
     def search(part: slice) -> None:
-        queries = _for_faiss(kernel.take(rows[part]))
+        asked = order[part]
+        queries = _for_faiss(kernel.take(rows[asked]))
         with _faiss():
-            distances, columns[part] = index.search(queries, count)
+            distances, found = index.search(queries, count)
         if scanned == len(among):  # the flat index subtracts large norms, which loses digits
-            _measure(queries, _stored_vectors(index), columns[part], distances)
-        distances[is_zero[rows[part], None] | is_zero[among][columns[part]]] = 2
-        distances[columns[part] < 0] = 0
-        losses[part] = kernel.loss_at(distances)
+            _measure(queries, _stored_vectors(index), found, distances)
+        distances[is_zero[rows[asked], None] | is_zero_among[found]] = 2
+        distances[found < 0] = 0
+        columns[asked], losses[asked] = found, kernel.loss_at(distances)
 
     chunk = _TASK_OPERATIONS / (scanned * (kernel.points.n_columns + 32))
     chunk = max(chunk, _BLAS_ENTRIES / kernel.points.n_columns + 1) if scanned == len(among) else chunk / 4
@@ -82,9 +89,11 @@ def _build_index(kernel: DistanceKernel, rows: Array, n_queries: int, count: int
         scanned = len(rows)
         if not is_cheap and 6 * n_probes < n_lists:
             sample = kernel.take(rows[fixed_sample(len(rows), 40 * n_lists)]).coordinates
-            index.add(k_means(sample, n_lists, n_iterations=6).astype(np.float32))
+            seeds = sample[fixed_sample(len(sample), n_lists)]  # uniform, for lists of even length
+            index.add(k_means(sample, seeds, n_iterations=6).astype(np.float32))
             index = faiss.IndexIVFFlat(index, n_columns, n_lists)
             index.nprobe, scanned = n_probes, len(rows) * n_probes // n_lists
+            index.max_codes = 3 * scanned  # copies of one row share a list, and would take quadratic time
         for part in slices(len(rows), _TASK_OPERATIONS / (n_lists * n_columns + 10_000)):
             index.add(_for_faiss(kernel.take(rows[part])))
     return index, scanned

@@ -6,10 +6,9 @@ Linking each row to its nearest *candidates*, a few for each pick, lets it see s
 
 import numpy as np
 
-from fairselect._data import CHUNK_ENTRIES, Array, fixed_sample, rank_within, split_by
-from fairselect._runtime import parallel_map, slices
+from fairselect._data import Array, fixed_sample, rank_within, split_by
 from fairselect._similarity.kernels import DistanceKernel, Kernel
-from fairselect._similarity.kmeans import assign, draw_far_rows, k_means
+from fairselect._similarity.kmeans import assign_rows, draw_far_rows, k_means, spread_seeds
 from fairselect._similarity.neighbours import Neighbours, nearest
 
 _PICKS_IN_SIGHT = 4
@@ -83,8 +82,4 @@ def _cluster(kernel: DistanceKernel, rows: Array, n_centres: int) -> tuple[Array
     n_columns = kernel.points.n_columns
     n_sampled = max(min(max(16 * n_centres, 20_000), _SAMPLE_ENTRIES // n_columns), 4 * n_centres)
     sample = kernel.take(rows[fixed_sample(len(rows), n_sampled)]).coordinates
-    centres = k_means(sample, n_centres, n_iterations=4)
-    chunks = slices(len(rows), min(8192, CHUNK_ENTRIES / n_columns))
-    assigned = parallel_map(lambda part: assign(kernel.take(rows[part]).coordinates, centres), chunks)
-    labels, distances = zip(*assigned, strict=True)
-    return np.concatenate(labels), np.concatenate(distances)
+    return assign_rows(kernel, rows, k_means(sample, spread_seeds(sample, n_centres), n_iterations=3))
