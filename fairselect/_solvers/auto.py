@@ -20,7 +20,7 @@ def maximise(problem: Problem, limit: Limit, refine: float, seed: int, starts: S
     start = candidates[0] if len(candidates) == 1 else max(candidates, key=problem.true_value)
     refined = _improved(problem, limit, start, refine, seed)
     best = start if refined is start else max(start, refined, key=problem.true_value)
-    return _pruned(problem, limit, best, np.inf) if refine else best
+    return _pruned(problem, limit, best, np.inf) if refine and not limit.must_fill else best
 
 
 def best_without_budget(problem: Problem, family: Family | None) -> Found:
@@ -54,13 +54,15 @@ def cover(problem: Problem, family: Family, target: float, refine: float, seed: 
         smaller = _topped_up(problem, family, smaller, target)
         if family.scale_of(smaller.rows) < family.scale_of(best.rows) and problem.true_value(smaller) >= target:
             best = smaller
-        best = _pruned(problem, family.limit(family.largest), best, target)
+        pruned = _filled(problem, family, _pruned(problem, family.limit(family.largest), best, target))
+        if len(pruned.rows) < len(best.rows):
+            best = pruned
     return best
 
 
 def _pruned(problem: Problem, limit: Limit, found: Found, target: float) -> Found:
-    """Drop the rows that the value does not need, or the target if that is lower. A budget may not notice them."""
-    if limit.must_fill or not len(found.rows):
+    """Drop the rows that the value does not need, or the target if that is lower."""
+    if not len(found.rows):
         return found
     prepared = problem.oracle.for_search(found.rows, problem.opening_gains, allowance(problem, len(found.rows)) / 8)
     if prepared is None:

@@ -164,7 +164,7 @@ class _SweptOracle(Oracle):
     def __init__(self, source: LogDetOracle, pool: Array, selected: Array) -> None:
         super().__init__(source.data)
         self.kernel, self.pool, self.query_cost = source.kernel, pool, 10.0
-        self.move_cost = 0.4 * len(pool) ** 2
+        self.move_cost = 0.4 * len(pool) ** 2 * np.clip(len(pool) / 400, 1, 4)  # dearer beyond the cache
         self.clear()
         chosen = np.searchsorted(pool, selected)
         if not len(chosen):
