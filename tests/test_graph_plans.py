@@ -172,3 +172,11 @@ def test_a_long_tail_in_one_column_keeps_its_quality(n_picks):
     graph = FairCoverSelector(FacilityLocation(n_neighbors=32), n_samples=n_picks).fit(X)
     dense = FairCoverSelector(n_samples=n_picks, refine=0).fit(X)
     assert squared_loss(X, graph.indices_) < 1.1 * squared_loss(X, dense.indices_)
+
+
+def test_a_log_det_target_that_needs_too_many_rows_is_refused_before_selecting(monkeypatch):
+    monkeypatch.setattr("fairselect._memory.machine_memory", lambda: 2**28)
+    monkeypatch.setattr("fairselect._solvers.auto.cover", lambda *_: pytest.fail("It began to select."))
+    X = np.random.default_rng(0).random((100_000, 20))
+    with pytest.raises(ValueError, match=r"needs [\d,]+ rows or more.*GiB.*Set n_samples"):
+        FairCoverSelector("log_det").fit(X)

@@ -13,7 +13,7 @@ from fairselect._distributed.similarity import settle_similarity
 from fairselect._distributed.split import Split, WholeScale
 from fairselect.objectives import LogDet
 from fairselect.objectives._base import Oracle, Scale
-from fairselect.objectives._log_det import LogDetOracle, extrapolated_value
+from fairselect.objectives._log_det import LogDetOracle, extrapolated_values
 
 _SAMPLE_ROWS = 3600
 
@@ -32,7 +32,8 @@ class LogDetSplit(Split):
             self.scale = on_sample.scale()
         else:
             shuffled = np.random.default_rng(0).permutation(len(sample))
-            self.scale = Scale(0.0, extrapolated_value(on_sample.kernel, shuffled, partitions.n_rows), is_exact=False)
+            _, values = extrapolated_values(on_sample.kernel, shuffled, partitions.n_rows)
+            self.scale = Scale(0.0, float(values[-1]), is_exact=False)
 
     def oracle(self, pool: Piece, data: Data) -> Oracle:
         oracle = _PooledLogDet(data, self.similarity.on(pool.X))

@@ -10,7 +10,7 @@ from fairselect._solvers.greedy import Rule, extend, greedy, rules_for
 from fairselect._solvers.search import LocalSearch, allowance
 from fairselect._solvers.selection import Found, Problem, Selection
 
-_CHEAP_WORK = 2e8
+_CHEAP_WORK = 5e7
 _REFERENCE_EFFORT = 0.1
 
 
@@ -106,14 +106,21 @@ def _filled(problem: Problem, family: Family, found: Found) -> Found:
 
 
 def _cover_greedily(problem: Problem, family: Family, goal: float) -> Found:
+    queries = problem.n_queries
+    best = _first_to_reach(problem, family.limit(family.largest), _density_rules(problem), goal)[0]
+    return _bisected(problem, family, best, goal, problem.n_queries - queries)
+
+
+def _density_rules(problem: Problem) -> list[Rule]:
+    return [rule for rule in rules_for(problem) if rule.by_density]
+
+
+def _bisected(problem: Problem, family: Family, best: Found, goal: float, n_queries: int) -> Found:
     """Run greedy at guessed scales, between what an unconstrained run spends and what it needs to be fair."""
-    rules, queries = [rule for rule in rules_for(problem) if rule.by_density], problem.n_queries
-    best = _first_to_reach(problem, family.limit(family.largest), rules, goal)[0]
+    rules = _density_rules(problem)
     if best.value < goal:
         goal = best.value - problem.oracle.tolerance(best.value) / 2
-    is_cheap = (problem.n_queries - queries) * (problem.oracle.query_cost or 1e4) + 3e4 * len(
-        best.rows
-    ) < _CHEAP_WORK / 4
+    is_cheap = n_queries * (problem.oracle.query_cost or 1e4) + 3e4 * len(best.rows) < _CHEAP_WORK
     high = family.scale_of(best.rows)
     low = float(problem.population.costs[best.rows].sum())
     is_single = problem.n_groups == 1 and np.ptp(problem.population.costs) == 0
@@ -143,6 +150,7 @@ def _first_to_reach(problem: Problem, limit: Limit, rules: list[Rule], goal: flo
 
 def _cover_by_stand_in(problem: Problem, family: Family, target: float) -> Found:
     """Find the stand-in value that means the target, along an unconstrained run, and cover that."""
+    queries = problem.n_queries
     selection, goal = Selection(problem, family.limit(family.largest)), target
     while True:
         size = selection.size
@@ -154,14 +162,17 @@ def _cover_by_stand_in(problem: Problem, family: Family, target: float) -> Found
     needed = max(np.searchsorted(np.maximum.accumulate(np.cumsum(truth.gains)), target) + 1, selection.n_fixed)
     rows = selection.rows[:needed]
     if truth.value >= target:
-        goal = problem.oracle.at(rows).value
-        goal -= problem.oracle.tolerance(goal) / 2
-    found = _topped_up(problem, family, _filled(problem, family, _cover_greedily(problem, family, goal)), target)
+        found = Found(rows, problem.oracle.at(rows).value if needed < selection.size else selection.value)
+        goal, problem.latest_gains = found.value - problem.oracle.tolerance(found.value) / 2, selection.bounds
+        found = _bisected(problem, family, found, goal, problem.n_queries - queries)
+    else:
+        found = _cover_greedily(problem, family, goal)
+    found = _topped_up(problem, family, _filled(problem, family, found), target)
     # The stand-in may see a gain in copies of a selected row.
-    useful = Selection(problem, selection.limit, rows[truth.gains[:needed] > 0])
-    if truth.value >= target and useful.size < len(rows) and family.scale_of(useful.rows) < family.scale_of(found.rows):
-        return _topped_up(problem, family, _filled(problem, family, useful.found()), target)
-    return found
+    useful = rows[(truth.gains[:needed] > 0) | (np.arange(len(rows)) < selection.n_fixed)]
+    if truth.value >= target and len(useful) < len(rows) and family.scale_of(useful) < family.scale_of(found.rows):
+        found = _filled(problem, family, Found(useful, problem.oracle.at(useful).value))
+    return _topped_up(problem, family, found, target)
 
 
 def _topped_up(problem: Problem, family: Family, found: Found, target: float) -> Found:

@@ -15,6 +15,7 @@ NOT_PSD = (
     "Use kernel='rbf' or 'cosine', or set the matrix's negative eigenvalues to 0."
 )
 _SHORTLISTED = "To fit in memory, rows with low gains were dropped from the candidates along the way."
+_FEWER_ROWS = "Select fewer rows, or use FacilityLocation, which has no such limit."
 _NO_SLOT, _DROPPED = -1, -2
 _TILE = 16
 
@@ -40,7 +41,7 @@ class LazyCholesky:
         self.pivot_points = np.empty((0, self.points.n_columns if self.points else 0), self.dtype)
         self.pivot_norms = np.empty(0)
         if data.picks is not None:
-            self._check_memory(int(data.picks.sum()))
+            self.check_memory(int(data.picks.sum()))
 
     def pivots(self) -> Array:
         return self.rows[: self.size]
@@ -94,10 +95,9 @@ class LazyCholesky:
             raise ValueError(NOT_PSD)
         self.residual[rows] = np.maximum(self.residual[rows], 1)
 
-    def _check_memory(self, n_pivots: int) -> None:
-        n_bytes = 4.0 * n_pivots * (n_pivots + min(self.data.n_rows, 2 * n_pivots)) * self.dtype().itemsize / 2
-        cure = "Select fewer rows, or use FacilityLocation, which has no such limit."
-        refuse_if_too_large(n_bytes, f"LogDet with {n_pivots:,} selected rows", cure)
+    def check_memory(self, n_pivots: int, what: str = "", cure: str = _FEWER_ROWS) -> None:
+        n_bytes = 2.0 * n_pivots * (n_pivots + min(self.data.n_rows, 2 * n_pivots)) * self.dtype().itemsize
+        refuse_if_too_large(n_bytes, what or f"LogDet with {n_pivots:,} selected rows", cure)
 
     def _grow(self) -> None:
         n_rows, budget = self.data.n_rows, self.data.memory // 3 // self.dtype().itemsize
@@ -108,7 +108,7 @@ class LazyCholesky:
         ):
             capacity = expected
         capacity = min(capacity, n_rows)
-        self._check_memory(capacity)
+        self.check_memory(capacity)
         self.rows, self.pivot_norms = np.resize(self.rows, capacity), np.resize(self.pivot_norms, capacity)
         self.pivot_points = _enlarged(self.pivot_points, (capacity, self.pivot_points.shape[1]))
         self.pivot_parts = _enlarged(self.pivot_parts, (capacity, capacity))

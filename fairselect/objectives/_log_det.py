@@ -1,9 +1,10 @@
 """Log-determinant: the volume that the selected rows span."""
 
+import warnings
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+from scipy import integrate, linalg
 
 from fairselect._data import Array, Data, fixed_sample, rank_within
 from fairselect._runtime import begin_stage
@@ -14,6 +15,7 @@ from fairselect.objectives._cholesky import NOT_PSD, LazyCholesky
 _EXACT_ROWS = 2048
 _EXACT_ROWS_FOR_TARGET = 4096
 _ESTIMATE_ROWS = 1200
+_SLOW_PICKS = 1000
 
 
 class LogDet(BuiltinObjective):
@@ -104,7 +106,23 @@ class LogDetOracle(Oracle):
         n_sampled = _ESTIMATE_ROWS if self.data.picks is not None else 3 * _ESTIMATE_ROWS
         self.notes.append(f"Coverage is an estimate: the value of all rows is extrapolated from {n_sampled:,}.")
         sample = np.random.default_rng(0).permutation(fixed_sample(n_rows, n_sampled))
-        return Scale(0.0, extrapolated_value(self.kernel, sample, n_rows), is_exact=False)
+        sizes, values = extrapolated_values(self.kernel, sample, n_rows)
+        if self.data.picks is None:
+            target = self.data.threshold or (self.data.coverage or 0) * values[-1]
+            self._forecast_work(float(np.interp(target, values, sizes, left=0)))
+        return Scale(0.0, float(values[-1]), is_exact=False)
+
+    def _forecast_work(self, n_random_rows: float) -> None:
+        """Greedy needs fewer rows than random ones do, but rarely under an eighth."""
+        least = int(n_random_rows / 8)
+        cure = "Set n_samples or a budget, lower the target, or use FacilityLocation."
+        self.factor.check_memory(least, f"This target needs {least:,} rows or more, for which LogDet", cure)
+        if least > _SLOW_PICKS:
+            warnings.warn(
+                f"This target needs {least:,} rows or more, and LogDet's time grows with their cube: "
+                f"expect many minutes, or hours. {cure}",
+                stacklevel=2,
+            )
 
     def evaluate(self, order: Array) -> Evaluation:
         if not 0 < len(order) <= _EXACT_ROWS_FOR_TARGET:
@@ -132,8 +150,8 @@ class LogDetOracle(Oracle):
         return _SweptOracle(self, pool, selected), pool
 
 
-def extrapolated_value(kernel: Kernel, sample: Array, n_rows: int) -> float:
-    """The value of ``n_rows`` rows like the sample, which is in random order.
+def extrapolated_values(kernel: Kernel, sample: Array, n_rows: int) -> tuple[Array, Array]:
+    """Sizes up to ``n_rows``, and the value of that many rows like the sample, which is in random order.
 
     The t-th row gains ``log(1 + v)``, where the unexplained variance v falls about as a power of t.
     The power is read off the same held-out rows at two sizes, which cancels most of the noise.
@@ -151,7 +169,7 @@ def extrapolated_value(kernel: Kernel, sample: Array, n_rows: int) -> float:
     power = np.clip(np.log(before.mean() / after.mean()) / np.log(late / early), 0, 1)
     sizes = np.geomspace(len(sample), max(n_rows, len(sample)), 200)
     gains = np.log1p(after * (sizes[:, None] / late) ** -power).mean(axis=1)
-    return float(2 * np.log(factor.diagonal()).sum() + np.diff(sizes) @ (gains[1:] + gains[:-1]) / 2)
+    return sizes, 2 * np.log(factor.diagonal()).sum() + integrate.cumulative_trapezoid(gains, sizes, initial=0)
 
 
 class _SweptOracle(Oracle):
