@@ -4,8 +4,10 @@ import subprocess
 import sys
 
 import numpy as np
+from scipy import sparse
 from sklearn.metrics import pairwise_distances_argmin_min
 from sklearn.metrics.pairwise import rbf_kernel
+from sklearn.neighbors import KNeighborsTransformer
 
 from benchmarks import datasets
 from benchmarks.measure import header, in_new_process, row, run_chosen, timed, timed_with_memory
@@ -29,10 +31,10 @@ def ours(objective, n_picks=N_PICKS, refine=0):
     return lambda X: FairCoverSelector(objective, n_samples=n_picks, refine=refine).fit(X).indices_
 
 
-def by_apricot(n_picks=N_PICKS, **options):
+def by_apricot(metric="euclidean", **options):
     from apricot import FacilityLocationSelection
 
-    return lambda X: FacilityLocationSelection(n_picks, metric="euclidean", **options).fit(X).ranking
+    return lambda X: FacilityLocationSelection(N_PICKS, metric=metric, **options).fit(X).ranking
 
 
 def by_submodlib(make_function, n_picks=N_PICKS):
@@ -79,9 +81,15 @@ def neighbour_graph():
     def sparse_function(X):
         return FacilityLocationFunction(len(X), "sparse", data=X, metric="euclidean", num_neighbors=64)
 
+    def by_apricot_on_graph(X):
+        # Its own n_neighbors fails on the 64-bit indices of recent scikit-learn, so this builds the same graph.
+        graph = sparse.csr_matrix(KNeighborsTransformer(n_neighbors=64).fit_transform(X), dtype=float)
+        parts = graph.max() - graph.data, graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
+        return by_apricot(metric="precomputed", optimizer="lazy")(sparse.csr_matrix(parts, graph.shape))
+
     contenders = {
         "fairselect, `refine=0`": ours(FacilityLocation(n_neighbors=64)),
-        "apricot, lazy": by_apricot(optimizer="lazy", n_neighbors=64),
+        "apricot, lazy": by_apricot_on_graph,
         "submodlib, lazy": by_submodlib(sparse_function),
     }
     compare(features(), "Mean squared distance", mean_squared_distance, contenders)

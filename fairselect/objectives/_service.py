@@ -38,7 +38,7 @@ def _share_a_block(first: Array, rows: Array) -> bool:
     return 0 <= first[rows[0]] == first[rows[1]] == first[rows[2]] == first[rows[3]]
 
 
-@vectorised
+@uncounted
 def any_closer(losses: Array, second_losses: Array, at: int) -> bool:
     """Whether any of 16 entries matters. Few do, and this test needs no branch for each."""
     count = 0
