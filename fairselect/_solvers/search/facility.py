@@ -3,6 +3,8 @@
 This is the FasterPAM step (Schubert and Rousseeuw 2021), under a limit, with rounds of annealing.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fairselect._compile import uncounted
@@ -12,9 +14,16 @@ from fairselect._similarity.edges import Edges
 from fairselect._solvers.search.moves import Moves, Record, keep, note_change, uniform
 from fairselect._solvers.selection import Selection
 from fairselect.objectives._facility_oracle import FacilityOracle
-from fairselect.objectives._service import Service, add, any_closer, remove
+from fairselect.objectives._service import Service, add, remove
 
 _HEAT = 0.02
+
+
+class Scratch(NamedTuple):
+    corrections: Array
+    touched: Array
+    marks: Array
+    marks_by_eight: Array
 
 
 class FacilityMoves(Moves):
@@ -27,8 +36,8 @@ class FacilityMoves(Moves):
         lengths = edges.stop - edges.start
         serving = np.flatnonzero(lengths > 2)
         self.order = self.rng.permutation(serving if len(serving) > 4 * selection.size > 0 else len(lengths))
-        self.corrections = np.zeros(len(lengths))
-        self.touched = np.empty(len(lengths) + 1, np.int64)
+        words = np.zeros(len(lengths) // 8 + 1, np.uint64)
+        self.scratch = Scratch(np.zeros(len(lengths)), np.empty(len(lengths) + 1, np.int64), words.view(bool), words)
         self.setup_cost = 100.0 * selection.size
         self.at, self.heats, self.round_length, self.value_at_pass = 0, [0.0], 2, -np.inf
 
@@ -44,7 +53,7 @@ class FacilityMoves(Moves):
             at = self.at
             self.at, state.value, done = _try_rows(
                 state.edges, state.service, selection.ledger, record, self.order, at, cheapest, selection.n_fixed,
-                self.corrections, self.touched, self.random, temperature, state.value, goal, work - spent,
+                self.scratch, self.random, temperature, state.value, goal, work - spent,
             )  # fmt: skip
             selection.problem.n_queries += self.at - at
             spent += done + 6e4 + self.setup_cost
@@ -69,10 +78,9 @@ class FacilityMoves(Moves):
 @uncounted
 def _try_rows(
     edges: Edges, service: Service, ledger: Ledger, record: Record, order: Array, at: int, cheapest: Array,
-    n_fixed: int, corrections: Array, touched: Array, random: Array, temperature: float, value: float, goal: float,
-    work: float,
+    n_fixed: int, scratch: Scratch, random: Array, temperature: float, value: float, goal: float, work: float,
 ) -> tuple[int, float, float]:  # fmt: skip
-    spent = 0.0
+    spent, corrections, touched = 0.0, scratch.corrections, scratch.touched
     while at < len(order) and spent < work and record.value[0] < goal:
         row = order[at]
         at += 1
@@ -80,7 +88,7 @@ def _try_rows(
         if ledger.slot[row] >= 0 or ledger.costs[row] > ledger.cap[ledger.groups[row]]:
             continue
         n_edges = edges.stop[row] - edges.start[row]
-        gain, n_touched, n_affected = _price_row(edges, service, row, corrections, touched)
+        gain, n_touched, n_affected = _price_row(edges, service, row, scratch)
         window = min(len(cheapest), 16 + n_edges // 16)
         spent += 100 + n_edges * (0.6 if edges.first[row] >= 0 else 6.0) + 14 * (n_affected + n_touched) + 2 * window
 
@@ -118,19 +126,24 @@ def _removal_work(edges: Edges, row: int, n_affected: int, n_selected: int) -> f
 
 
 @uncounted
-def _price_row(edges: Edges, service: Service, row: int, corrections: Array, touched: Array) -> tuple[float, int, int]:
+def _mark_closer(losses: Array, second_losses: Array, marks: Array) -> None:
+    for i in range(len(losses)):
+        marks[i] = losses[i] < second_losses[i]
+
+
+@uncounted
+def _price_row(edges: Edges, service: Service, row: int, scratch: Scratch) -> tuple[float, int, int]:
     """The row's gain, and by how much it would soften each selected row's removal."""
-    start, first = edges.start[row], edges.first[row]
-    losses, clients, second_losses = (
-        edges.loss[start : edges.stop[row]],
-        edges.client[start:],
-        service.second_loss,
-    )
-    gain, n_touched, n_affected, dense_seconds = 0.0, 0, 0, second_losses[max(first, 0) :]
-    for block in range(0, len(losses), 16):
-        if first >= 0 and block + 16 <= len(losses) and not any_closer(losses, dense_seconds, block):
+    corrections, touched, marks, marks_by_eight = scratch
+    start, first, second_losses = edges.start[row], edges.first[row], service.second_loss
+    losses, clients = edges.loss[start : edges.stop[row]], edges.client[start:]
+    if first >= 0:  # few entries matter, and a pass without branches finds them at the speed of memory
+        _mark_closer(losses, second_losses[first:], marks)
+    gain, n_touched, n_affected = 0.0, 0, 0
+    for block in range((len(losses) + 7) // 8):
+        if first >= 0 and not marks_by_eight[block]:
             continue
-        for edge in range(block, min(block + 16, len(losses))):
+        for edge in range(8 * block, min(8 * block + 8, len(losses))):
             i = first + edge if first >= 0 else clients[edge]
             if losses[edge] < second_losses[i]:
                 n_affected += 1
