@@ -159,7 +159,7 @@ def _cover_by_stand_in(problem: Problem, family: Family, target: float) -> Found
         if truth.value >= target or (selection.size == size and selection.value < goal):
             break
         goal = selection.value + 1.5 * (target - truth.value)
-    needed = max(np.searchsorted(np.maximum.accumulate(np.cumsum(truth.gains)), target) + 1, selection.n_fixed)
+    needed = max(int(np.searchsorted(np.maximum.accumulate(np.cumsum(truth.gains)), target)) + 1, selection.n_fixed)
     rows = selection.rows[:needed]
     if truth.value >= target:
         found = Found(rows, problem.oracle.at(rows).value if needed < selection.size else selection.value)
