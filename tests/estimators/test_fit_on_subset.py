@@ -117,6 +117,7 @@ def test_grid_search_through_a_pipeline_down_to_the_objective():
 
 
 @each_model
+@pytest.mark.skipif(sklearn.__version__.startswith("1.7."), reason="its default scorer ignores a router's requests")
 def test_routing_gives_each_part_what_it_requests(model, routing):
     selector = clone(SELECTOR).set_fit_request(groups=True)
     requesting = clone(model).set_fit_request(sample_weight=True).set_score_request(sample_weight=True)
