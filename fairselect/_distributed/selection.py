@@ -116,8 +116,7 @@ def _pool_for_target(split: Split, task: Task, family: Family) -> tuple[Pool, Ar
         trial = oracle.evaluate(order)
         tolerance = oracle.tolerance(trial.value)
         if trial.value >= goal - tolerance:
-            needed = np.searchsorted(np.maximum.accumulate(np.cumsum(trial.gains)), goal) + 1
-            return pool, np.maximum(problem.population.counts(order[:needed]), 1)
+            return pool, np.maximum(problem.population.counts(order[: trial.rows_to_reach(goal)]), 1)
         has_peaked = not oracle.monotone and bool((problem.population.counts(order) < picks).all())
         if has_peaked or (
             trial.value <= last_value + tolerance and not _size_holds_back(problem, family, limit, order)

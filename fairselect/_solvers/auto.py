@@ -159,20 +159,21 @@ def _cover_by_stand_in(problem: Problem, family: Family, target: float) -> Found
         if truth.value >= target or (selection.size == size and selection.value < goal):
             break
         goal = selection.value + 1.5 * (target - truth.value)
-    needed = max(int(np.searchsorted(np.maximum.accumulate(np.cumsum(truth.gains)), target)) + 1, selection.n_fixed)
-    rows = selection.rows[:needed]
-    if truth.value >= target:
-        found = Found(rows, problem.oracle.at(rows).value if needed < selection.size else selection.value)
-        goal, problem.latest_gains = found.value - problem.oracle.tolerance(found.value) / 2, selection.bounds
-        found = _bisected(problem, family, found, goal, problem.n_queries - queries)
-    else:
-        found = _cover_greedily(problem, family, goal)
-    found = _topped_up(problem, family, _filled(problem, family, found), target)
+
+    def completed(found: Found) -> Found:
+        return _topped_up(problem, family, _filled(problem, family, found), target)
+
+    if truth.value < target:
+        return completed(_cover_greedily(problem, family, goal))
+    rows = selection.rows[: max(truth.rows_to_reach(target), selection.n_fixed)]
+    prefix = Found(rows, problem.oracle.at(rows).value if len(rows) < selection.size else selection.value)
+    goal, problem.latest_gains = prefix.value - problem.oracle.tolerance(prefix.value) / 2, selection.bounds
+    found = completed(_bisected(problem, family, prefix, goal, problem.n_queries - queries))
     # The stand-in may see a gain in copies of a selected row.
-    useful = rows[(truth.gains[:needed] > 0) | (np.arange(len(rows)) < selection.n_fixed)]
-    if truth.value >= target and len(useful) < len(rows) and family.scale_of(useful) < family.scale_of(found.rows):
-        found = _filled(problem, family, Found(useful, problem.oracle.at(useful).value))
-    return _topped_up(problem, family, found, target)
+    useful = rows[(truth.gains[: len(rows)] > 0) | (np.arange(len(rows)) < selection.n_fixed)]
+    if len(useful) < len(rows) and family.scale_of(useful) < family.scale_of(found.rows):
+        return completed(Found(useful, problem.oracle.at(useful).value))
+    return found
 
 
 def _topped_up(problem: Problem, family: Family, found: Found, target: float) -> Found:

@@ -80,6 +80,10 @@ class Evaluation:
     stands_for: Array | None = None
     group_coverage: Array | None = None
 
+    def rows_to_reach(self, target: float) -> int:
+        """The length of the shortest prefix whose gains add up to the target; one more than all if none does."""
+        return int(np.searchsorted(np.maximum.accumulate(np.cumsum(self.gains)), target)) + 1
+
 
 class Scale(NamedTuple):
     """The values at coverage 0 and 1."""
