@@ -11,7 +11,7 @@ from fairselect._distributed.piece import Piece
 from fairselect._distributed.split import Split, WholeScale
 from fairselect.objectives import FeatureBased, SetCover
 from fairselect.objectives._base import Oracle, Scale, ratio
-from fairselect.objectives._feature_based import CONCAVE, FeatureOracle, group_totals
+from fairselect.objectives._feature_based import CONCAVE, FeatureOracle, group_totals, group_values
 from fairselect.objectives._set_cover import CoverOracle
 
 
@@ -46,10 +46,8 @@ class FeatureSplit(Split):
         return oracle
 
     def group_coverage(self, selected: Piece) -> Array:
-        parts = group_totals(selected.X, selected.groups, self._totals.shape[0]), self._totals.copy()
-        for part in parts:
-            part.data = self._concave(part.data)
-        return ratio(*(np.asarray(part.sum(axis=1)).ravel() for part in parts))
+        totals = group_totals(selected.X, selected.groups, self._totals.shape[0])
+        return ratio(group_values(totals, self._concave), group_values(self._totals, self._concave))
 
 
 class _PooledCover(WholeScale, CoverOracle):

@@ -10,8 +10,8 @@ from fairselect._distributed.similarity import Similarity, settle_similarity
 from fairselect._distributed.split import Split, WholeScale
 from fairselect._similarity.kernels import DistanceKernel
 from fairselect.objectives import FacilityLocation
-from fairselect.objectives._base import Evaluation, Oracle, Scale, ratio
-from fairselect.objectives._facility_oracle import FacilityOracle, serve_exactly
+from fairselect.objectives._base import Evaluation, Oracle, Scale
+from fairselect.objectives._facility_oracle import FacilityOracle, coverage_of_losses, serve_exactly
 from fairselect.objectives._redundancy import RedundancyOracle
 
 _MEDOIDS_TRIED = 64
@@ -27,8 +27,7 @@ class FacilitySplit(Split):
         self.local = clone(objective).set_params(gamma=self.similarity.gamma, n_neighbors="auto", redundancy=0.0)
 
         kernel = self.similarity.on(sample.X, central.X)
-        if objective.redundancy and not kernel.is_symmetric():
-            raise ValueError("redundancy needs a symmetric kernel, and this one is not. Pass (K + K.T) / 2.")
+        objective._check_symmetry(kernel)
         clients, tried = np.arange(len(sample)), len(sample) + np.arange(len(central))
         on_sample = sum(kernel.losses_to(clients, tried, lambda _, block: block.sum(axis=0, dtype=float)))
         central = central.take(np.argsort(on_sample, kind="stable")[:_MEDOIDS_TRIED])
@@ -53,8 +52,7 @@ class FacilitySplit(Split):
         gains, stands_for, losses = self.partitions.fold(
             add_up, serve_partition, self.similarity, order, self.objective.within_groups, self.n_groups
         )
-        left, at_floor = losses - self.least, self.at_floor - self.least
-        coverage = np.where(at_floor > 0, ratio(at_floor - left, at_floor), left <= 0)
+        coverage = coverage_of_losses(losses - self.least, self.at_floor - self.least)
         value = self.top_value - float(losses.sum()) if len(order) else 0.0
         return Evaluation(value, gains, stands_for, coverage)
 

@@ -10,10 +10,8 @@ from sklearn.preprocessing import normalize
 from fairselect._data import Array, Data, Matrix, read_rows, row_chunks
 from fairselect._distributed.partitions import Partitions, rows_at
 from fairselect._distributed.piece import TASK_MEMORY, Piece, join, stack
-from fairselect._similarity.kernels import Euclidean, Kernel, Rbf, make_kernel
+from fairselect._similarity.kernels import Euclidean, Kernel, Rbf, make_kernel, settings_sample_size
 
-_EXACT_ROWS = 2000
-_SAMPLE_ROWS = 1000
 _CENTRAL_ROWS = 2000
 
 
@@ -32,7 +30,7 @@ class Similarity:
 def settle_similarity(objective: Any, partitions: Partitions) -> tuple[Similarity, Piece, Piece]:
     """The similarity, a sample of the rows, and the rows nearest the mean."""
     name, n_rows = objective.kernel if isinstance(objective.kernel, str) else None, partitions.n_rows
-    positions = partitions.sample_positions(n_rows if n_rows <= _EXACT_ROWS else _SAMPLE_ROWS)
+    positions = partitions.sample_positions(settings_sample_size(n_rows))
     sample, total = partitions.fold(_join_and_add, _sample_and_total, positions, name == "cosine")
     count = len(partitions.sample_positions(1 if name == "euclidean" else _CENTRAL_ROWS))
     central, _, _, radius = partitions.fold(_most_central, _central_rows, total / n_rows, name == "cosine", count)

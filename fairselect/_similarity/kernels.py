@@ -142,7 +142,7 @@ class Rbf(DistanceKernel):
         return np.subtract(1, np.exp(block, out=block), out=block)
 
     def _median_squared_distance(self) -> float:
-        sample = self.take(fixed_sample(self.n_rows, self.n_rows if self.n_rows <= _EXACT_ROWS else 1000))
+        sample = self.take(fixed_sample(self.n_rows, settings_sample_size(self.n_rows)))
         distances = self.points.squared_distances(sample, sample)
         pairs = distances[np.tri(len(distances), k=-1, dtype=bool)]
         if not pairs.any():
@@ -227,6 +227,11 @@ class FunctionKernel(Kernel):
         if not np.isfinite(block).all():
             raise ValueError("The kernel function returned NaN or infinity. It must return finite numbers.")
         return block
+
+
+def settings_sample_size(n_rows: int) -> int:
+    """How many rows the median rule for gamma reads."""
+    return n_rows if n_rows <= _EXACT_ROWS else 1000
 
 
 def check_kernel(kernel: Any, gamma: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fairselect._data import Array, Data, split_by, stored_values
 from fairselect._similarity.edges import refuse_dense_if_too_large
-from fairselect._similarity.kernels import Precomputed, check_kernel, make_kernel
+from fairselect._similarity.kernels import Kernel, Precomputed, check_kernel, make_kernel
 from fairselect._similarity.neighbours import check_n_neighbors
 from fairselect.objectives._base import BuiltinObjective, Oracle, check_redundancy
 from fairselect.objectives._facility_oracle import FacilityOracle
@@ -68,6 +68,10 @@ class FacilityLocation(BuiltinObjective):
         if not isinstance(self.within_groups, bool | np.bool_):
             raise ValueError(f"within_groups must be True or False, got {self.within_groups!r}.")
 
+    def _check_symmetry(self, kernel: Kernel) -> None:
+        if self.redundancy and not kernel.is_symmetric():
+            raise ValueError("redundancy needs a symmetric kernel, and this one is not. Pass (K + K.T) / 2.")
+
     def _cells(self, data: Data) -> Array:
         return data.cells if self.within_groups else np.zeros(data.n_rows, np.int64)
 
@@ -78,8 +82,7 @@ class FacilityLocation(BuiltinObjective):
         kernel = make_kernel(data, self.kernel, self.gamma)
         if isinstance(kernel, Precomputed):
             _check_similarities(kernel)
-        if self.redundancy and not kernel.is_symmetric():
-            raise ValueError("redundancy needs a symmetric kernel, and this one is not. Pass (K + K.T) / 2.")
+        self._check_symmetry(kernel)
         oracle = FacilityOracle(data, kernel, split_by(codes), self.n_neighbors, self.monotone)
         oracle.separable = bool(self.within_groups)
         return oracle if self.monotone else RedundancyOracle(oracle, codes, float(self.redundancy))

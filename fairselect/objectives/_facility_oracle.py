@@ -99,7 +99,7 @@ class FacilityOracle(Oracle):
         stands_for = np.bincount(server[server >= 0], self.weights[server >= 0], self.data.n_rows)[order]
         groups, least = self.data.groups, self.least_losses
         left, at_floor = (np.bincount(groups, self.weights * (part - least)) for part in (losses, self._medoid_losses))
-        coverage = np.where(at_floor > 0, ratio(at_floor - left, at_floor), left <= 0)
+        coverage = coverage_of_losses(left, at_floor)
         return Evaluation(self.top_value - float(self.weights @ losses), gains, stands_for, coverage)
 
     def serve(self, order: Array) -> tuple[Array, Array, Array]:
@@ -159,6 +159,11 @@ class FacilityOracle(Oracle):
             np.average(self._medoid_losses, weights=self.weights),
         )
         return picks_for_loss(self.kernel, rows, most - coverage * (most - least))
+
+
+def coverage_of_losses(left: Array, at_floor: Array) -> Array:
+    """From each group's avoidable loss, under the selection and under the best single row."""
+    return np.where(at_floor > 0, ratio(at_floor - left, at_floor), left <= 0)
 
 
 def serve_exactly(kernel: Kernel, rows: Array, picks: Array, weights: Array, server: Array, losses: Array) -> Array:

@@ -102,10 +102,9 @@ class FeatureOracle(Oracle):
 
     def group_coverage(self, selected: Array) -> Array:
         """The value of a group's selected rows over the value of all its rows."""
-        parts = [self._group_totals(rows) for rows in (np.sort(selected), slice(None))]
-        for part in parts:
-            part.data = self.concave(part.data)
-        return ratio(*(np.asarray(part.sum(axis=1)).ravel() for part in parts))
+        return ratio(
+            *(group_values(self._group_totals(rows), self.concave) for rows in (np.sort(selected), slice(None)))
+        )
 
     def relaxation(self, selected: Array) -> Relaxation | None:
         return _Tangents(self.at(selected)) if self._stored else None
@@ -152,6 +151,12 @@ def group_totals(X: Matrix, groups: Array, n_groups: int) -> Any:
     """The column sums of each group, as a CSR array."""
     members = sparse.csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), (n_groups, len(groups)))
     return sparse.csr_array(members @ X)
+
+
+def group_values(totals: Any, concave: Any) -> Array:
+    """The value of each row of `group_totals`."""
+    worth = sparse.csr_array((concave(totals.data), totals.indices, totals.indptr), totals.shape)
+    return np.asarray(worth.sum(axis=1)).ravel()
 
 
 class _Tangents(Relaxation):
