@@ -1,14 +1,14 @@
 """Pick a small subset that stands for a data set and treats every group fairly."""
 
 from fairselect import algorithms, objectives
-from fairselect._compose.fit_on_subset import FitOnSubset
-from fairselect._compose.resampler import Resampler
-from fairselect._naming import publish
-from fairselect._report import GroupReport, Report
-from fairselect._selectors.budget import KnapsackPartitionSelector, NonmonotoneCoverSelector
-from fairselect._selectors.fair import FairCoverSelector
-from fairselect._selectors.quota import QuotaSelector
-from fairselect._warnings import TargetNotReachedWarning
+from fairselect._estimators.budget import KnapsackPartitionSelector, NonmonotoneCoverSelector
+from fairselect._estimators.fair import FairCoverSelector
+from fairselect._estimators.quota import QuotaSelector
+from fairselect._estimators.report import GroupReport, Report
+from fairselect._estimators.wrappers.fit_on_subset import FitOnSubset
+from fairselect._estimators.wrappers.resampler import Resampler
+from fairselect._utils.pickling import publish
+from fairselect._utils.warnings import TargetNotReachedWarning
 
 __version__ = "1.0.0"
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.fair import FairShares
-from fairselect._constraints.limit import Limit
-from fairselect._data import Array, Data
+from fairselect._constraints.partition import PartitionConstraint
+from fairselect._core.data import Data
 from fairselect._inputs import Inputs, read_inputs
 from fairselect._inputs.parameters import (
     as_objective,
@@ -25,10 +25,11 @@ from fairselect._inputs.parameters import (
     require_monotone,
 )
 from fairselect._inputs.shares import group_quotas, share_bounds, single_shares
-from fairselect._runtime import running
-from fairselect._solvers import blocks
-from fairselect._solvers.convert import fair_block
+from fairselect._solvers.bicriteria import blocks
+from fairselect._solvers.bicriteria.convert import fair_block
 from fairselect._solvers.selection import Problem, Selection
+from fairselect._utils.arrays import Array
+from fairselect._utils.threads import running
 from fairselect.objectives import Objective
 
 __all__ = ["Result", "block_fair_bi", "block_greedy", "greedy_knapsack_bi", "nonmono_bi"]
@@ -91,10 +92,10 @@ def nonmono_bi(
     _check_budget(budget, shares, epsilon)
     objective, rng = as_objective(objective), np.random.default_rng(as_seed(random_state))
     inputs = read_inputs(X, groups=groups)
-    limit = BudgetShares(inputs.population, single_shares(shares, inputs.population)).limit(budget)
+    constraint = BudgetShares(inputs.ground, single_shares(shares, inputs.ground)).constraint(budget)
 
     def maximise(selection: Selection) -> None:
-        sizes = blocks.whole_sizes(selection.problem, limit)
+        sizes = blocks.whole_sizes(selection.problem, constraint)
         blocks.random_blocks(selection, sizes, blocks.random_rounds(epsilon), rng)
 
     return _run(inputs, objective, maximise)
@@ -138,7 +139,7 @@ def greedy_knapsack_bi(
     _check_budget(budget, shares, epsilon)
     require_monotone(objective := as_objective(objective), "greedy_knapsack_bi")
     inputs = read_inputs(X, groups=groups, costs=costs)
-    budgets, n_rounds = single_shares(shares, inputs.population) * budget, blocks.halving_rounds(epsilon)
+    budgets, n_rounds = single_shares(shares, inputs.ground) * budget, blocks.halving_rounds(epsilon)
     return _run(inputs, objective, lambda selection: blocks.knapsack_blocks(selection, budgets, n_rounds))
 
 
@@ -182,9 +183,9 @@ def block_fair_bi(
     check_shares(shares)
     require_monotone(objective := as_objective(objective), "block_fair_bi")
     inputs = read_inputs(X, groups=groups)
-    if size > (n_rows := len(inputs.population.groups)):
+    if size > (n_rows := len(inputs.ground.groups)):
         raise ValueError(f"size={size} is more than the {n_rows} rows of X.")
-    block = fair_block(FairShares(inputs.population, *share_bounds(shares, tolerance, inputs.population)), size)
+    block = fair_block(FairShares(inputs.ground, *share_bounds(shares, tolerance, inputs.ground)), size)
     return _run(
         inputs,
         objective,
@@ -233,8 +234,8 @@ def block_greedy(
     if variant in ("monotone", "gcd"):
         require_monotone(objective, f"variant={variant!r}")
     inputs, rng = read_inputs(X, groups=groups), np.random.default_rng(as_seed(random_state))
-    limit = Limit.of_caps(group_quotas(quotas, inputs.population), objective.monotone)
-    return _run(inputs, objective, lambda selection: blocks.quota_blocks(selection, variant, rng, top_up), limit)
+    constraint = PartitionConstraint.of_caps(group_quotas(quotas, inputs.ground), objective.monotone)
+    return _run(inputs, objective, lambda selection: blocks.quota_blocks(selection, variant, rng, top_up), constraint)
 
 
 def _check_budget(budget: Any, shares: Any, epsilon: float) -> None:
@@ -245,14 +246,17 @@ def _check_budget(budget: Any, shares: Any, epsilon: float) -> None:
 
 
 def _problem(inputs: Inputs, objective: Objective) -> Problem:
-    return Problem(objective._prepare(Data(inputs.X, inputs.population.groups, inputs.cells)), inputs.population)
+    return Problem(objective._prepare(Data(inputs.X, inputs.ground.groups, inputs.strata)), inputs.ground)
 
 
 def _run(
-    inputs: Inputs, objective: Objective, maximise: Callable[[Selection], None], limit: Limit | None = None
+    inputs: Inputs,
+    objective: Objective,
+    maximise: Callable[[Selection], None],
+    constraint: PartitionConstraint | None = None,
 ) -> Result:
     with running(n_jobs=None):
         problem = _problem(inputs, objective)
-        selection = Selection(problem, limit or blocks.unlimited(problem))
+        selection = Selection(problem, constraint or blocks.unconstrained(problem))
         maximise(selection)
         return Result(selection.rows, problem.oracle.evaluate(selection.rows).value, problem.n_queries)

@@ -15,11 +15,11 @@ from benchmarks.paper.plain_queries import Count, counting
 from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector
 from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.fair import FairShares
-from fairselect._data import Data
+from fairselect._core.data import Data
 from fairselect._inputs import read_inputs
-from fairselect._runtime import running
-from fairselect._solvers import convert
+from fairselect._solvers.bicriteria import convert
 from fairselect._solvers.selection import Problem
+from fairselect._utils.threads import running
 
 EPSILON, FAIR_EPSILON, DELTA, TOLERANCE = 0.05, 0.1, 0.1, 0.1
 AUTO, AUTO_MATCHED = "auto", "auto, at BLOCK-G's value"
@@ -56,12 +56,12 @@ class Cover:
 
 
 def budget_shares(problem):
-    return BudgetShares(problem.population, np.full(problem.n_groups, 1 / problem.n_groups))
+    return BudgetShares(problem.ground, np.full(problem.n_groups, 1 / problem.n_groups))
 
 
 def fair_shares(problem):
     share = np.full(problem.n_groups, 1 / problem.n_groups)
-    return FairShares(problem.population, share * (1 - TOLERANCE), share * (1 + TOLERANCE))
+    return FairShares(problem.ground, share * (1 - TOLERANCE), share * (1 + TOLERANCE))
 
 
 def _random_blocks(problem, setting):
@@ -131,9 +131,7 @@ FAIR = Cover(
 
 def prepare(instance, costs=None):
     inputs = read_inputs(instance.X, groups=instance.groups, costs=costs)
-    return Problem(
-        instance.objective._prepare(Data(inputs.X, inputs.population.groups, inputs.cells)), inputs.population
-    )
+    return Problem(instance.objective._prepare(Data(inputs.X, inputs.ground.groups, inputs.strata)), inputs.ground)
 
 
 def run_method(cover, name, instance, setting):

@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from fairselect._constraints.limit import Limit
-from fairselect._data import split_by
-from fairselect._solvers import blocks
+from fairselect._constraints.partition import PartitionConstraint
+from fairselect._solvers.bicriteria import blocks
 from fairselect._solvers.queue import LazyQueue
 from fairselect._solvers.selection import Selection
+from fairselect._utils.arrays import split_by
 
 STREAM_RATIO, GUIDED_RATIO = 1 / (3 + 2 * math.sqrt(2)), 0.305
 _LOOK_CHANCE, _SWAP_FACTOR = 1 / (2 + math.sqrt(2)), 1 + math.sqrt(2)
@@ -21,7 +21,7 @@ _GUIDED_PART = 0.559
 
 def stream(selection, caps, rng):
     """STREAM (Feldman, Karbasi and Kazemi 2018): one pass over a sample, swapping out the least useful member."""
-    problem, groups = selection.problem, selection.ledger.groups
+    problem, groups = selection.problem, selection.usage.groups
     credits = [{} for _ in caps]  # each member's gain over the members that arrived before it
     prices = [0.0 if cap else np.inf for cap in caps]
     members = []
@@ -64,11 +64,11 @@ def guided_random_greedy(selection, caps, rng, epsilon):
     guide = twin_greedy(problem, caps)
     by_promise = [
         rows[np.argsort(-problem.opening_gains[rows], kind="stable")]
-        for rows in split_by(problem.population.groups, len(caps))
+        for rows in split_by(problem.ground.groups, len(caps))
     ]
     swap_search(guide, caps, by_promise, epsilon)
-    outside = [rows[guide.ledger.slot[rows] < 0] for rows in by_promise]
-    size, drawn = int(caps.sum()), Selection(problem, blocks.unlimited(problem))
+    outside = [rows[guide.usage.slot[rows] < 0] for rows in by_promise]
+    size, drawn = int(caps.sum()), Selection(problem, blocks.unconstrained(problem))
     slots = [[-1] * cap for cap in caps]
     for turn, group in enumerate(rng.choice(len(caps), size, p=caps / size).tolist()):
         candidates = outside if turn < _GUIDED_PART * size else by_promise
@@ -85,16 +85,16 @@ def guided_random_greedy(selection, caps, rng, epsilon):
 
 def twin_greedy(problem, caps):
     """TwinGreedy (Han, Cao, Cui and Wu 2020): grow two disjoint sets, always by the best gain, and keep the better."""
-    twins = [Selection(problem, Limit.of_caps(caps)) for _ in range(2)]
+    twins = [Selection(problem, PartitionConstraint.of_caps(caps)) for _ in range(2)]
     queues = [LazyQueue(twin, np.arange(problem.n_rows), False, problem.prices) for twin in twins]
     while True:
         rows = [queue.best() for queue in queues]
         gains = [twin.bounds[row] if row >= 0 else 0 for twin, row in zip(twins, rows, strict=True)]
         if max(gains) <= 0:
-            return Selection(problem, Limit.of_caps(caps), max(twins, key=lambda twin: twin.value).rows)
+            return Selection(problem, PartitionConstraint.of_caps(caps), max(twins, key=lambda twin: twin.value).rows)
         winner = int(np.argmax(gains))
         twins[winner].add(rows[winner])
-        twins[1 - winner].ledger.slot[rows[winner]] = problem.n_rows  # so that it looks taken there too
+        twins[1 - winner].usage.slot[rows[winner]] = problem.n_rows  # so that it looks taken there too
 
 
 def swap_search(selection, caps, by_promise, epsilon):
@@ -105,7 +105,7 @@ def swap_search(selection, caps, by_promise, epsilon):
         selection.problem.n_queries += len(members)
         for group in np.flatnonzero(caps):
             entering, gain = _row_at_rank(selection, by_promise[group], 0)
-            own = selection.ledger.groups[members] == group
+            own = selection.usage.groups[members] == group
             exits = [*zip(losses[own], members[own], strict=True), *[(0.0, -1)] * int(own.sum() < caps[group])]
             loss, leaving = min(exits)
             moves.append((gain - loss, entering, leaving))
@@ -124,7 +124,7 @@ def _row_at_rank(selection, by_promise, rank):
     start, step, bar = 0, rank + 8, 0.0
     while start < len(by_promise) and selection.problem.opening_gains[by_promise[start]] > bar:
         batch = by_promise[start : start + step]
-        batch = batch[selection.ledger.slot[batch] < 0]
+        batch = batch[selection.usage.slot[batch] < 0]
         rows, gains = np.append(rows, batch), np.append(gains, selection.measure(batch))
         best = np.argsort(-gains, kind="stable")[: rank + 1]
         rows, gains, start, step = rows[best], gains[best], start + step, 2 * step

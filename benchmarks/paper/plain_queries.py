@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from unittest.mock import patch
 
-from fairselect._constraints.limit import fitting
+from fairselect._constraints.partition import addable
 from fairselect._solvers.queue import LazyQueue
 
 
@@ -19,11 +19,11 @@ class Count:
 _open_counts = []
 
 
-def tally(ledger, rows):
+def tally(usage, rows):
     """A plain algorithm would now ask for the gain of each of these rows that fits."""
     for count in _open_counts:
         start = time.thread_time()
-        count.queries += len(fitting(ledger, rows))
+        count.queries += len(addable(usage, rows))
         count.seconds += time.thread_time() - start
 
 
@@ -32,10 +32,10 @@ def counting():
     """Every greedy step goes through `LazyQueue.best`, where a plain step would ask for all that is queued."""
     lazy_best = LazyQueue.best
 
-    def best(queue, segment=0, useful_only=True, ledger=None):
+    def best(queue, segment=0, useful_only=True, usage=None):
         queued = queue.rows[queue.starts[segment] :][: queue.lengths[segment]]
-        tally(ledger or queue.selection.ledger, queued)
-        return lazy_best(queue, segment, useful_only, ledger)
+        tally(usage or queue.selection.usage, queued)
+        return lazy_best(queue, segment, useful_only, usage)
 
     _open_counts.append(Count())
     try:

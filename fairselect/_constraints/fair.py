@@ -4,18 +4,18 @@ from functools import cached_property
 
 import numpy as np
 
-from fairselect._constraints.limit import Family, Limit, Population
-from fairselect._data import Array
+from fairselect._constraints.partition import ConstraintPath, GroundSet, PartitionConstraint
+from fairselect._utils.arrays import Array
 
 
-class FairShares(Family):
-    def __init__(self, population: Population, low: Array, high: Array) -> None:
-        self.population, self.low, self.high = population, low, high
-        self.supply = population.counts()
-        self._initial = population.counts(population.initial)
+class FairShares(ConstraintPath):
+    def __init__(self, ground: GroundSet, low: Array, high: Array) -> None:
+        self.ground, self.low, self.high = ground, low, high
+        self.supply = ground.counts()
+        self._initial = ground.counts(ground.initial)
         self.is_owed_rows = low > 0
         if (is_barred := (high == 0) & (self._initial > 0)).any():
-            label = population.labels[is_barred.argmax()]
+            label = ground.labels[is_barred.argmax()]
             raise ValueError(f"initial holds rows of group {label!r}, whose share is 0. Drop them or give it a share.")
 
     def measure(self, rows: Array) -> float:
@@ -33,49 +33,49 @@ class FairShares(Family):
         outward = ((least.sum(axis=1) > sizes) | (most.sum(axis=1) < sizes))[:, None]
         return np.where(outward, np.floor(low), least).astype(np.int64), np.where(outward, np.ceil(high), most)
 
-    def limit(self, scale: float) -> Limit:
-        least, most = self.count_bounds(np.array([scale]))
-        return Limit(least[0], np.minimum(most[0], self.supply), int(scale), must_fill=True)
+    def constraint(self, level: float) -> PartitionConstraint:
+        least, most = self.count_bounds(np.array([level]))
+        return PartitionConstraint(least[0], np.minimum(most[0], self.supply), int(level), must_fill=True)
 
-    def envelope(self, lowest: float, highest: float) -> Limit:
+    def envelope(self, lowest: float, highest: float) -> PartitionConstraint:
         if lowest == highest:
-            return self.limit(lowest)
+            return self.constraint(lowest)
         low, high = map(snapped, self.intervals(np.array([lowest, highest])))
-        return Limit(np.floor(low[0]).astype(np.int64), np.ceil(high[1]), int(highest))
+        return PartitionConstraint(np.floor(low[0]).astype(np.int64), np.ceil(high[1]), int(highest))
 
     @cached_property
     def largest(self) -> float:  # type: ignore[override]
-        return self.at_most(len(self.population.groups)) or 0
+        return self.at_most(len(self.ground.groups)) or 0
 
     def check_initial(self) -> None:
         if not self.largest:
             group = int(np.argmax(self._initial / np.maximum(self.high, 1e-300)))
             raise ValueError(
                 f"No fair selection contains initial: its {self._initial[group]} rows of group "
-                f"{self.population.labels[group]!r} need more rows of the other groups than there are. "
+                f"{self.ground.labels[group]!r} need more rows of the other groups than there are. "
                 "Shorten initial, or change shares."
             )
 
-    def scale_of(self, rows: Array) -> float:
-        counts = self.population.counts(rows)
+    def level_of(self, rows: Array) -> float:
+        counts = self.ground.counts(rows)
         start = max(len(rows), 1, int(np.max((counts - 1) / np.maximum(self.high, 1e-12))))
         return self._first(range(start, self._most_supplied + 1), counts) or np.inf
 
-    def at_most(self, scale: float) -> float | None:
-        highest = int(min(scale, self._most_supplied))
-        return self._first(range(highest, max(len(self.population.initial), 1) - 1, -1), self._initial)
+    def at_most(self, level: float) -> float | None:
+        highest = int(min(level, self._most_supplied))
+        return self._first(range(highest, max(len(self.ground.initial), 1) - 1, -1), self._initial)
 
-    def below(self, scale: float) -> float | None:
-        return self.at_most(scale - 1)
+    def below(self, level: float) -> float | None:
+        return self.at_most(level - 1)
 
-    def above(self, scale: float) -> float:
-        return self.round_up(scale + 1)
+    def above(self, level: float) -> float:
+        return self.round_up(level + 1)
 
-    def round_up(self, scale: float) -> float:
-        return self._first(range(max(1, int(np.ceil(scale))), self._most_supplied + 1), self._initial) or scale
+    def round_up(self, level: float) -> float:
+        return self._first(range(max(1, int(np.ceil(level))), self._most_supplied + 1), self._initial) or level
 
     def check(self, size: int) -> None:
-        nothing, labels, n_rows = np.zeros_like(self._initial), self.population.labels, self.supply.sum()
+        nothing, labels, n_rows = np.zeros_like(self._initial), self.ground.labels, self.supply.sum()
         if size > n_rows:
             raise self._too_many(size, f"X has only {n_rows} rows" if n_rows > 1 else "X has only one sample")
         if self._first(range(size, size + 1), self._initial):
@@ -83,7 +83,7 @@ class FairShares(Family):
         least, most = (bounds[0] for bounds in self.count_bounds(np.array([size])))
         if self._first(range(size, size + 1), nothing):
             group = int(np.argmax(self._initial - most if (self._initial > most).any() else self._initial - least))
-            works = self.scale_of(self.population.initial)
+            works = self.level_of(self.ground.initial)
             cure = f"raise n_samples to {works}" if size < works < np.inf else "change shares"
             raise ValueError(
                 f"initial has {self._initial.sum()} rows, {self._initial[group]} of them in group {labels[group]!r}, "
@@ -124,16 +124,16 @@ class FairShares(Family):
 class BalancedShares(FairShares):
     """Equal shares, except that a group too small for its share gives all its rows."""
 
-    def __init__(self, population: Population, tolerance: float) -> None:
-        n_groups = len(population.labels)
-        super().__init__(population, np.zeros(n_groups), np.ones(n_groups))
+    def __init__(self, ground: GroundSet, tolerance: float) -> None:
+        n_groups = len(ground.labels)
+        super().__init__(ground, np.zeros(n_groups), np.ones(n_groups))
         self.tolerance, self.is_owed_rows = tolerance, np.ones(n_groups, bool)
-        self._levels = np.unique(np.append(population.sizes, 0))
-        self._sizes_at_levels = np.array([np.minimum(population.sizes, level).sum() for level in self._levels])
+        self._levels = np.unique(np.append(ground.sizes, 0))
+        self._sizes_at_levels = np.array([np.minimum(ground.sizes, level).sum() for level in self._levels])
 
     def intervals(self, sizes: Array) -> tuple[Array, Array]:
         level = np.interp(sizes, self._sizes_at_levels, self._levels)[:, None]
-        whole = self.population.sizes
+        whole = self.ground.sizes
         low = np.where(whole <= snapped(level), whole, level * (1 - self.tolerance))
         return low, np.minimum(whole, level * (1 + self.tolerance))
 

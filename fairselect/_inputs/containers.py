@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fairselect._data import Array
+from fairselect._utils.arrays import Array
 
 
 def is_from(value: Any, module: str, *class_names: str) -> bool:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from fairselect._data import Array, Matrix, row_chunks
-from fairselect._inputs.alerts import listing
 from fairselect._inputs.containers import from_tensor, is_frame, is_from, is_pandas, is_pandas_na
+from fairselect._utils.arrays import Array, Matrix, row_chunks
+from fairselect._utils.warnings import listing
 
 _ENCODE = "Encode them as numbers (OneHotEncoder, pandas.get_dummies), drop them, or name them in group_by."
 _EMBED = "For images, use fairselect.vision.ResNet18Embedder."

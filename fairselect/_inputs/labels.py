@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fairselect._data import Array
-from fairselect._inputs.alerts import listing, warn_user
 from fairselect._inputs.containers import from_tensor, is_arrow, is_frame, is_from, is_pandas, is_pandas_na
+from fairselect._utils.arrays import Array
+from fairselect._utils.warnings import listing, warn_user
 
 _FEW_CLASSES = 20
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._constraints.limit import Population
-from fairselect._data import Array, Matrix
-from fairselect._inputs.alerts import listing
+from fairselect._constraints.partition import GroundSet
 from fairselect._inputs.containers import count_rows, from_tensor, is_dask, is_frame, is_from, is_pandas, is_pandas_na
 from fairselect._inputs.features import as_matrix, split_columns
 from fairselect._inputs.labels import Labels, as_columns, combine, encode, holds_classes
+from fairselect._utils.arrays import Array, Matrix
+from fairselect._utils.warnings import listing
 
 _LARGEST_COST = 1e250  # leaves room for sums of costs over small shares
 
@@ -21,8 +21,8 @@ _LARGEST_COST = 1e250  # leaves room for sums of costs over small shares
 @dataclass(frozen=True)
 class Inputs:
     X: Matrix
-    population: Population
-    cells: Array
+    ground: GroundSet
+    strata: Array
     n_columns: int
     column_names: Array | None
     grouping: str
@@ -59,8 +59,8 @@ def read_inputs(
             ("costs", costs if cost_by is None else cost_column),
         )
     )
-    labels, cells, grouping = _groups_and_cells(y, groups, group_by, n_rows)
-    population = Population(
+    labels, strata, grouping = _groups_and_strata(y, groups, group_by, n_rows)
+    ground = GroundSet(
         labels.codes,
         labels.values,
         _costs(costs, n_rows),
@@ -71,20 +71,20 @@ def read_inputs(
     has_names = names is not None and all(isinstance(name, str) for name in names)
     return Inputs(
         matrix,
-        population,
-        cells,
+        ground,
+        strata,
         len(names) if names else matrix.shape[1],
         np.array(names, object) if has_names else None,
         grouping,
     )
 
 
-def _groups_and_cells(y: Any, groups: Any, group_by: Any, n_rows: int) -> tuple[Labels, Array, str]:
+def _groups_and_strata(y: Any, groups: Any, group_by: Any, n_rows: int) -> tuple[Labels, Array, str]:
     classes = encode(y, "y") if y is not None and holds_classes(y) else None
     if groups is not None:
         labels = encode(groups, "groups" if group_by is None else f"group_by={group_by!r}")
-        cells = combine(labels.codes, classes.codes) if classes else labels.codes
-        return labels, cells, "as given" if group_by is None else f"by {group_by!r}"
+        strata = combine(labels.codes, classes.codes) if classes else labels.codes
+        return labels, strata, "as given" if group_by is None else f"by {group_by!r}"
     if classes:
         return classes, classes.codes, "the classes in y"
     codes = np.zeros(n_rows, np.int64)

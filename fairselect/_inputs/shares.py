@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._constraints.limit import Population
-from fairselect._data import Array
-from fairselect._inputs.alerts import listing
+from fairselect._constraints.partition import GroundSet
 from fairselect._inputs.parameters import check_quotas, is_share
+from fairselect._utils.arrays import Array
+from fairselect._utils.warnings import listing
 
 
-def single_shares(shares: Any, population: Population) -> Array:
+def single_shares(shares: Any, ground: GroundSet) -> Array:
     """One share for each group, summing to 1."""
     if isinstance(shares, str):
-        weights = population.sizes if shares == "proportional" else np.ones(len(population.labels))
+        weights = ground.sizes if shares == "proportional" else np.ones(len(ground.labels))
         return weights / weights.sum()
-    values = _by_group(shares, population, "shares")
+    values = _by_group(shares, ground, "shares")
     if pairs := [value for value in values if not is_share(value)]:
         raise ValueError(
             f"shares holds {pairs[0]!r}, but only FairCoverSelector takes (low, high) pairs. Give one number."
@@ -24,13 +24,13 @@ def single_shares(shares: Any, population: Population) -> Array:
     return weights / weights.sum()
 
 
-def share_bounds(shares: Any, tolerance: float, population: Population) -> tuple[Array, Array]:
+def share_bounds(shares: Any, tolerance: float, ground: GroundSet) -> tuple[Array, Array]:
     """Beside ``(low, high)`` pairs, single shares cannot be normalised, so they are used as given."""
     margins = np.array([1 - float(tolerance), 1 + float(tolerance)])
     if isinstance(shares, str) or all(is_share(value) for _, value in shares.items()):
-        low, high = np.outer(margins, single_shares(shares, population))
+        low, high = np.outer(margins, single_shares(shares, ground))
         return low, np.minimum(high, 1)
-    values = _by_group(shares, population, "shares")
+    values = _by_group(shares, ground, "shares")
     low, high = np.array([float(value) * margins if is_share(value) else value for value in values], float).T
     if low.sum() > 1 + 1e-9:
         raise ValueError(f"The lower bounds in shares sum to {low.sum():.6g}. Lower them to a sum of at most 1.")
@@ -39,11 +39,11 @@ def share_bounds(shares: Any, tolerance: float, population: Population) -> tuple
     return low, np.minimum(high, 1)
 
 
-def group_quotas(quotas: Any, population: Population) -> Array:
+def group_quotas(quotas: Any, ground: GroundSet) -> Array:
     check_quotas(quotas)
-    labels = population.labels
-    values = _by_group(quotas, population, "quotas") if hasattr(quotas, "items") else [quotas] * len(labels)
-    for label, held, quota in zip(labels, population.counts(population.initial), values, strict=True):
+    labels = ground.labels
+    values = _by_group(quotas, ground, "quotas") if hasattr(quotas, "items") else [quotas] * len(labels)
+    for label, held, quota in zip(labels, ground.counts(ground.initial), values, strict=True):
         if held > quota:
             raise ValueError(
                 f"initial has {held} rows of group {label!r}, whose quota is {quota}. "
@@ -52,8 +52,8 @@ def group_quotas(quotas: Any, population: Population) -> Array:
     return np.array(values, float)
 
 
-def _by_group(mapping: Any, population: Population, name: str) -> list[Any]:
-    given, labels = dict(mapping.items()), population.labels
+def _by_group(mapping: Any, ground: GroundSet, name: str) -> list[Any]:
+    given, labels = dict(mapping.items()), ground.labels
     known = f"The groups are {listing(labels, 30)}"
     if labels == ["all"]:
         known += ", as fit got no groups, group_by or class labels"

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fairselect._compile import compiled, uncounted
-from fairselect._data import Array
-from fairselect._memory import refuse_if_too_large
-from fairselect._runtime import begin_stage, parallel_map, show_progress, slices
 from fairselect._similarity.kernels import DistanceKernel, Kernel, Precomputed
 from fairselect._similarity.shortlist import nearest_candidates
+from fairselect._utils.arrays import Array
+from fairselect._utils.compiling import compiled, uncounted
+from fairselect._utils.memory import refuse_if_too_large
+from fairselect._utils.threads import begin_stage, parallel_map, show_progress, slices
 
 _TILE = 1008
 _BYTES_PER_LISTED_EDGE = 24
@@ -44,7 +44,7 @@ class Lists(NamedTuple):
 
     losses: Any
     unserved: Array
-    cell_unserved: float
+    stratum_unserved: float
     method: str
 
 
@@ -80,28 +80,28 @@ def choose_dense(kernel: Kernel, sizes: Array, n_neighbors: Any, memory: int) ->
 
 
 def build_edges(
-    kernel: Kernel, cells: list[Array], dense: Array, picks: Array, degree: int, weights: Array
+    kernel: Kernel, strata: list[Array], dense: Array, picks: Array, degree: int, weights: Array
 ) -> tuple[Edges, str]:
     """The edges, and the plan in words. ``picks`` is the number expected from each cell."""
     begin_stage("Comparing rows")
-    row_of, sizes = np.concatenate(cells), np.array([len(rows) for rows in cells])
+    row_of, sizes = np.concatenate(strata), np.array([len(rows) for rows in strata])
     n_rows, firsts = len(row_of), np.cumsum(sizes) - sizes
-    weight = np.concatenate([weights[row_of], np.ones(len(cells))])
-    unserved = np.concatenate([np.full(n_rows, kernel.top), np.zeros(len(cells))])
+    weight = np.concatenate([weights[row_of], np.ones(len(strata))])
+    unserved = np.concatenate([np.full(n_rows, kernel.top), np.zeros(len(strata))])
     methods, by_client, extras = Counter({"dense blocks": int(dense.sum())}), [], []
-    for cell, rows in enumerate(cells):
-        if dense[cell]:
+    for stratum, rows in enumerate(strata):
+        if dense[stratum]:
             by_client.append(sparse.csr_array((len(rows), n_rows), dtype=np.float32))
             extras.append(rows[:0])
             continue
-        lists = _list_edges(kernel, rows, picks[cell], degree, weights[rows])
-        unserved[firsts[cell] : firsts[cell] + len(rows)] = lists.unserved
-        unserved[n_rows + cell] = lists.cell_unserved
+        lists = _list_edges(kernel, rows, picks[stratum], degree, weights[rows])
+        unserved[firsts[stratum] : firsts[stratum] + len(rows)] = lists.unserved
+        unserved[n_rows + stratum] = lists.stratum_unserved
         methods[lists.method] += 1
         parts = lists.losses.data, rows.astype(np.int32)[lists.losses.indices], lists.losses.indptr
         by_client.append(sparse.csr_array(parts, (len(rows), n_rows)))
-        extras.append(rows if lists.cell_unserved else rows[:0])
-        show_progress((firsts[cell] + len(rows)) / n_rows)
+        extras.append(rows if lists.stratum_unserved else rows[:0])
+        show_progress((firsts[stratum] + len(rows)) / n_rows)
     server = np.concatenate([part.indices for part in by_client] + extras, dtype=np.int32)
     server_loss = np.concatenate(
         [part.data for part in by_client] + [np.zeros(sum(map(len, extras)))], dtype=np.float32
@@ -116,15 +116,15 @@ def build_edges(
     if len(server):
         _transpose(server_start, server, server_loss, start, stop, client, loss)
     first, blocks, used = np.full(n_rows, -1), [], len(server)
-    for cell in np.flatnonzero(dense).tolist():
-        rows, size = cells[cell], sizes[cell]
+    for stratum in np.flatnonzero(dense).tolist():
+        rows, size = strata[stratum], sizes[stratum]
         start[rows] = used + size * np.arange(size)
-        stop[rows], first[rows] = start[rows] + size, firsts[cell]
+        stop[rows], first[rows] = start[rows] + size, firsts[stratum]
         blocks.append((rows, loss[used : used + size**2].reshape(size, size)))
         used += size**2
     fill_dense(kernel, blocks)
     edges = Edges(start, stop, first, client, loss, server_start, server, server_loss, row_of, weight, unserved)
-    counted = [f"{method} ({count} of {len(cells)} groups)" for method, count in (+methods).items()]
+    counted = [f"{method} ({count} of {len(strata)} groups)" for method, count in (+methods).items()]
     return edges, ", ".join(counted) if len(counted) > 1 else next(iter(+methods))
 
 

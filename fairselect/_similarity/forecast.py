@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fairselect._data import Array
 from fairselect._similarity.kernels import Kernel
+from fairselect._utils.arrays import Array
 
 _PROBES = 256
 _RANDOM_ROWS_PER_PICK = 3

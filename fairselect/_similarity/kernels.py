@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fairselect._data import Array, Data, Matrix, fixed_sample, read_rows, row_chunks
-from fairselect._runtime import parallel_map, slices
+from fairselect._core.data import Data
 from fairselect._similarity.points import Batch, Points
+from fairselect._utils.arrays import Array, Matrix, fixed_sample, read_rows, row_chunks
+from fairselect._utils.threads import parallel_map, slices
 
 KERNEL_NAMES = ("euclidean", "rbf", "cosine", "precomputed")
 BLOCK_ENTRIES = 2**21

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from fairselect._data import CHUNK_ENTRIES, Array
-from fairselect._runtime import parallel_map, slices
 from fairselect._similarity.kernels import DistanceKernel
+from fairselect._utils.arrays import CHUNK_ENTRIES, Array
+from fairselect._utils.threads import parallel_map, slices
 
 
 def k_means(points: Array, centres: Array, n_iterations: int) -> Array:

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairselect._compile import vectorised
-from fairselect._data import Array, fixed_sample
-from fairselect._runtime import parallel_for, slices
 from fairselect._similarity.kernels import DistanceKernel, Kernel
 from fairselect._similarity.kmeans import assign_rows, k_means
 from fairselect._similarity.points import Batch
+from fairselect._utils.arrays import Array, fixed_sample
+from fairselect._utils.compiling import vectorised
+from fairselect._utils.threads import parallel_for, slices
 
 _EXACT_BASE_ROWS = 4096
 _EXACT_OPERATIONS = 1e11

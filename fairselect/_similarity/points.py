@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fairselect._compile import vectorised
-from fairselect._data import Array, Matrix, fixed_sample, is_memory_mapped, read_rows, row_chunks
-from fairselect._runtime import parallel_for, parallel_map
+from fairselect._utils.arrays import Array, Matrix, fixed_sample, is_memory_mapped, read_rows, row_chunks
+from fairselect._utils.compiling import vectorised
+from fairselect._utils.threads import parallel_for, parallel_map
 
 _CACHE_BYTES = 2**28
 _PROBE_ROWS = 384

@@ -6,10 +6,10 @@ Linking each row to its nearest *candidates*, a few for each pick, lets it see s
 
 import numpy as np
 
-from fairselect._data import Array, fixed_sample, rank_within, split_by
 from fairselect._similarity.kernels import DistanceKernel, Kernel
 from fairselect._similarity.kmeans import assign_rows, draw_far_rows, k_means, spread_seeds
 from fairselect._similarity.neighbours import Neighbours, nearest
+from fairselect._utils.arrays import Array, fixed_sample, rank_within, split_by
 
 _PICKS_IN_SIGHT = 4
 _CENTRES_PER_PICK = 2

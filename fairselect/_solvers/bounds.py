@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairselect._compile import compiled
-from fairselect._constraints.limit import Family, Limit
-from fairselect._data import Array
-from fairselect._runtime import begin_stage, show_progress
+from fairselect._constraints.partition import ConstraintPath, PartitionConstraint
 from fairselect._solvers.selection import Problem
-from fairselect.objectives._base import Plane, Relaxation
+from fairselect._utils.arrays import Array
+from fairselect._utils.compiling import compiled
+from fairselect._utils.threads import begin_stage, show_progress
+from fairselect.objectives._base import ModularBound, Relaxation
 
 _WORK = 1.5e9
 _MOST_STEPS = 3000
@@ -24,35 +24,35 @@ class Peak(NamedTuple):
     amounts: Array
 
 
-def peak(problem: Problem, plane: Plane, limit: Limit) -> Peak:
-    population = problem.population
+def peak(problem: Problem, plane: ModularBound, constraint: PartitionConstraint) -> Peak:
+    ground = problem.ground
     densities = plane.weights / problem.prices
-    densities[population.initial] = 0
+    densities[ground.initial] = 0
     useful = np.flatnonzero(densities > 0)
     rows, amounts = _pack(
-        population.initial,
+        ground.initial,
         useful[np.argsort(-densities[useful])],
-        population.groups,
-        population.costs,
-        limit.low,
-        limit.cap,
-        limit.size,
+        ground.groups,
+        ground.costs,
+        constraint.low,
+        constraint.cap,
+        constraint.size,
     )
     terms = plane.weights[rows] * amounts
     rounding = 1e-14 * (abs(plane.constant) + np.abs(terms).sum())
     return Peak(plane.constant + float(terms.sum()) + rounding, rows, amounts)
 
 
-def proven_height(problem: Problem, plane: Plane, limit: Limit) -> float:
+def proven_height(problem: Problem, plane: ModularBound, constraint: PartitionConstraint) -> float:
     """No selection within the limit has a higher value."""
-    height = peak(problem, plane, limit).height
+    height = peak(problem, plane, constraint).height
     height += problem.oracle.tolerance(height)
     return float(np.floor(height + 1e-9)) if problem.oracle.whole_values else height
 
 
-def marginal_planes(problem: Problem, order: Array) -> Iterator[Plane]:
+def marginal_planes(problem: Problem, order: Array) -> Iterator[ModularBound]:
     """``f(S) <= f(T) + the gains of S's rows on T``, if S contains T or f is monotone."""
-    oracle, initial = problem.oracle, problem.population.initial
+    oracle, initial = problem.oracle, problem.ground.initial
     state, is_held = oracle.at(initial), np.zeros(problem.n_rows, bool)
     is_held[initial] = True
     others = order[~is_held[order]]
@@ -65,10 +65,10 @@ def marginal_planes(problem: Problem, order: Array) -> Iterator[Plane]:
             return
         weights = np.zeros(problem.n_rows)
         weights[~is_held] = gains
-        yield Plane(state.value * (1 + 1e-5 * oracle.approximate), weights)
+        yield ModularBound(state.value * (1 + 1e-5 * oracle.approximate), weights)
 
 
-def _starting_points(problem: Problem, order: Array, ceiling: float) -> tuple[list[Plane], Relaxation | None]:
+def _starting_points(problem: Problem, order: Array, ceiling: float) -> tuple[list[ModularBound], Relaxation | None]:
     begin_stage("Certifying")
     relaxation = problem.oracle.relaxation(order)
     planes = list(marginal_planes(problem, order))
@@ -79,49 +79,53 @@ def _starting_points(problem: Problem, order: Array, ceiling: float) -> tuple[li
     elif problem.oracle.approximate:
         problem.oracle.notes.append("The bound holds for the true objective on all rows, whatever the plan left out.")
     if not planes and 0 < ceiling < np.inf:
-        planes.append(Plane(0.0, np.full(problem.n_rows, ceiling)))  # at least one row is needed
-    return [*planes, Plane(ceiling, np.zeros(problem.n_rows))], relaxation
+        planes.append(ModularBound(0.0, np.full(problem.n_rows, ceiling)))  # at least one row is needed
+    return [*planes, ModularBound(ceiling, np.zeros(problem.n_rows))], relaxation
 
 
-def highest_value(problem: Problem, limit: Limit, order: Array, value: float, ceiling: float) -> float:
+def highest_value(
+    problem: Problem, constraint: PartitionConstraint, order: Array, value: float, ceiling: float
+) -> float:
     """An upper bound on the value of any selection within the limit."""
     planes, relaxation = _starting_points(problem, order, ceiling)
     if relaxation:
-        planes.append(_Descent(problem, relaxation).lowest_plane(limit, value, share=1.0))
-    return max(value, min(proven_height(problem, plane, limit) for plane in planes))
+        planes.append(_Descent(problem, relaxation).lowest_plane(constraint, value, share=1.0))
+    return max(value, min(proven_height(problem, plane, constraint) for plane in planes))
 
 
-def smallest_scale(problem: Problem, family: Family, order: Array, target: float, ceiling: float) -> float:
+def smallest_scale(problem: Problem, path: ConstraintPath, order: Array, target: float, ceiling: float) -> float:
     """A lower bound on the size or budget of any selection that reaches the target; infinite if none does."""
     planes, relaxation = _starting_points(problem, order, ceiling)
     target -= problem.oracle.tolerance(target)
-    bound = family.round_up(0)
+    bound = path.round_up(0)
     for plane in planes:
-        bound = _first_not_excluded(problem, family, plane, target, bound)
+        bound = _first_not_excluded(problem, path, plane, target, bound)
     if relaxation:
-        descent, ours = _Descent(problem, relaxation), min(family.scale_of(order), family.largest)
+        descent, ours = _Descent(problem, relaxation), min(path.level_of(order), path.largest)
         # A plane fitted at one scale is tightest there, so each round moves to the last round's bound.
         for turn in range(4):
             if bound >= ours and turn:
                 break
-            scale = bound if turn else family.below(ours) or ours
-            plane = descent.lowest_plane(family.limit(scale), target, share=0.25, undercut=True)
-            bound = _first_not_excluded(problem, family, plane, target, bound)
+            level = bound if turn else path.below(ours) or ours
+            plane = descent.lowest_plane(path.constraint(level), target, share=0.25, undercut=True)
+            bound = _first_not_excluded(problem, path, plane, target, bound)
     return bound
 
 
-def _first_not_excluded(problem: Problem, family: Family, plane: Plane, target: float, scale: float) -> float:
+def _first_not_excluded(
+    problem: Problem, path: ConstraintPath, plane: ModularBound, target: float, level: float
+) -> float:
     """Gallop upward from a valid bound, over ranges of scales whose envelope cannot reach the target."""
-    step = family.largest / 4
-    while scale <= family.largest:
-        highest = family.at_most(min(scale + step, family.largest))
-        highest = scale if highest is None else max(highest, scale)
-        if proven_height(problem, plane, family.envelope(scale, highest)) < target:
-            if highest >= family.largest * (1 - 1e-11):
+    step = path.largest / 4
+    while level <= path.largest:
+        highest = path.at_most(min(level + step, path.largest))
+        highest = level if highest is None else max(highest, level)
+        if proven_height(problem, plane, path.envelope(level, highest)) < target:
+            if highest >= path.largest * (1 - 1e-11):
                 break
-            scale, step = family.above(highest), 1.5 * step
-        elif highest == scale or step < 1e-7 * max(scale, 1e-9 * family.largest):
-            return scale
+            level, step = path.above(highest), 1.5 * step
+        elif highest == level or step < 1e-7 * max(level, 1e-9 * path.largest):
+            return level
         else:
             step /= 3
     return np.inf
@@ -135,11 +139,13 @@ class _Descent:
         n_steps = min(_WORK / (relaxation.cost + 40 * problem.n_rows + 5e4), 200 + 10 * problem.n_rows)
         self.n_steps = int(np.clip(n_steps, 100, _MOST_STEPS))
 
-    def lowest_plane(self, limit: Limit, level: float, share: float, undercut: bool = False) -> Plane:
+    def lowest_plane(
+        self, constraint: PartitionConstraint, level: float, share: float, undercut: bool = False
+    ) -> ModularBound:
         """``level`` is a value near the lowest height. With ``undercut``, the height may well go below it."""
         relaxation, problem = self.relaxation, self.problem
         best_plane = relaxation.plane(self.multipliers)
-        best = peak(problem, best_plane, limit)
+        best = peak(problem, best_plane, constraint)
         direction = relaxation.slope(self.multipliers, best.rows, best.amounts)
         least_gap = (
             (0.05 * abs(best.height - level) + 1e-3 * abs(level - problem.oracle.top_value)) if undercut else 0.0
@@ -155,7 +161,7 @@ class _Descent:
                 break
             trial = np.clip(self.multipliers - pace * gap / norm * free, relaxation.low, relaxation.high)
             plane = relaxation.plane(trial)
-            top = peak(problem, plane, limit)
+            top = peak(problem, plane, constraint)
             slope = relaxation.slope(trial, top.rows, top.amounts)
             direction = direction + 0.1 * (slope - direction)
             if top.height < best.height:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fairselect._compile import uncounted
-from fairselect._constraints.limit import Ledger, fits
-from fairselect._data import Array
+from fairselect._constraints.partition import Usage, can_add
 from fairselect._solvers.selection import Selection
+from fairselect._utils.arrays import Array
+from fairselect._utils.compiling import uncounted
 
 _FIRST_BATCH, _LARGEST_BATCH = 4, 4096
 
@@ -15,7 +15,7 @@ class LazyQueue:
 
     def __init__(self, selection: Selection, candidates: Array, by_group: bool, prices: Array) -> None:
         self.selection, self.prices = selection, prices
-        segments = selection.ledger.groups[candidates] if by_group else np.zeros(len(candidates), np.int64)
+        segments = selection.usage.groups[candidates] if by_group else np.zeros(len(candidates), np.int64)
         self.rows = candidates[np.argsort(segments, kind="stable")] if by_group else candidates.copy()
         self.keys = selection.bounds[self.rows] / prices[self.rows]
         self.lengths = np.bincount(segments, minlength=selection.problem.n_groups)
@@ -23,12 +23,12 @@ class LazyQueue:
         self._batch = np.empty(_LARGEST_BATCH, np.int64)
         _heapify(self.rows, self.keys, self.starts, self.lengths)
 
-    def best(self, segment: int = 0, useful_only: bool = True, ledger: Ledger | None = None) -> int:
+    def best(self, segment: int = 0, useful_only: bool = True, usage: Usage | None = None) -> int:
         """The row of highest gain for its price that fits, or -1. Rows that do not fit are dropped for good."""
         selection, n_measured, batch = self.selection, 0, _FIRST_BATCH
         while True:
             result = _exchange(
-                self.rows, self.keys, self.starts[segment], self.lengths, segment, ledger or selection.ledger,
+                self.rows, self.keys, self.starts[segment], self.lengths, segment, usage or selection.usage,
                 selection.bounds, self.prices, selection.stamps, selection.version, useful_only, self._batch,
                 n_measured, batch,
             )  # fmt: skip
@@ -68,7 +68,7 @@ def _heapify(all_rows: Array, all_keys: Array, starts: Array, lengths: Array) ->
 
 @uncounted
 def _exchange(
-    all_rows: Array, all_keys: Array, start: int, lengths: Array, segment: int, ledger: Ledger, bounds: Array,
+    all_rows: Array, all_keys: Array, start: int, lengths: Array, segment: int, usage: Usage, bounds: Array,
     prices: Array, stamps: Array, version: int, useful_only: bool, batch: Array, n_measured: int, batch_size: int,
 ) -> int:  # fmt: skip
     """Take the measured batch back. Return the best row, -1 for none, or -1 - n with n stale rows in ``batch``."""
@@ -82,7 +82,7 @@ def _exchange(
     n_stale, best = 0, -1
     while length and n_stale < batch_size and (keys[0] > 0 or not useful_only):
         row = rows[0]
-        if fits(ledger, row):
+        if can_add(usage, row):
             if stamps[row] == version:
                 best = row
                 break

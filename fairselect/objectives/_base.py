@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 
-from fairselect._data import Array, Data, Matrix, stored_values
+from fairselect._core.data import Data
+from fairselect._utils.arrays import Array, Matrix, stored_values
+from fairselect._utils.pickling import VersionedPickle
 
 SomeOracle = TypeVar("SomeOracle", bound="Oracle")
 
@@ -41,7 +42,7 @@ class State(ABC):
         """Unselect a selected row."""
 
 
-class Objective(BaseEstimator):
+class Objective(VersionedPickle):
     """A submodular function of the selected rows. Subclass it and define `start` to add your own.
 
     Attributes
@@ -85,7 +86,7 @@ class Evaluation:
         return int(np.searchsorted(np.maximum.accumulate(np.cumsum(self.gains)), target)) + 1
 
 
-class Scale(NamedTuple):
+class ValueRange(NamedTuple):
     """The values at coverage 0 and 1."""
 
     floor: float
@@ -93,7 +94,7 @@ class Scale(NamedTuple):
     is_exact: bool = True
 
 
-class Plane(NamedTuple):
+class ModularBound(NamedTuple):
     """A proof that ``f(S) <= constant + weights[S].sum()`` for every selection S."""
 
     constant: float
@@ -110,7 +111,7 @@ class Relaxation(ABC):
     """Nanoseconds for one plane and one slope, roughly."""
 
     @abstractmethod
-    def plane(self, multipliers: Array) -> Plane: ...
+    def plane(self, multipliers: Array) -> ModularBound: ...
 
     @abstractmethod
     def slope(self, multipliers: Array, rows: Array, amounts: Array) -> Array:
@@ -124,7 +125,7 @@ class Oracle(State):
     separable = False
     """No row changes the gain of a row in another group."""
     approximate = False
-    """`value` and `gains` are a stand-in for the objective, and only `evaluate` tells the truth."""
+    """`value` and `gains` are a surrogate for the objective, and only `evaluate` tells the truth."""
     whole_values = False
     top_value = 0.0
     """A constant in every value, which says nothing about how far values lie apart."""
@@ -150,9 +151,9 @@ class Oracle(State):
             state.add(row)
         return state
 
-    def scale(self) -> Scale:
+    def scale(self) -> ValueRange:
         """The ceiling is f(all rows); the solver replaces it if the objective is not monotone."""
-        return Scale(0.0, self.at(range(self.data.n_rows)).value)
+        return ValueRange(0.0, self.at(range(self.data.n_rows)).value)
 
     def tolerance(self, value: float) -> float:
         """How far rounding may move a value of this size."""
@@ -238,11 +239,11 @@ class _UserOracle(Oracle):
         self._state.remove(int(row))
         self.value = float(self._state.value)
 
-    def scale(self) -> Scale:
+    def scale(self) -> ValueRange:
         if not self.monotone:
-            return Scale(0.0, np.inf)
+            return ValueRange(0.0, np.inf)
         value_of = getattr(self._state, "value_of", None)
-        return Scale(0.0, value_of(range(self.data.n_rows))) if value_of else super().scale()
+        return ValueRange(0.0, value_of(range(self.data.n_rows))) if value_of else super().scale()
 
 
 def check_redundancy(redundancy: Any) -> None:

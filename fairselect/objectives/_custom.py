@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._data import Array, Matrix
+from fairselect._utils.arrays import Array, Matrix
 from fairselect.objectives._base import Objective, State
 
 

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fairselect._compile import compiled, vectorised
-from fairselect._data import (
+from fairselect._core.data import Data
+from fairselect._utils.arrays import (
     CHUNK_ENTRIES,
     Array,
-    Data,
     Matrix,
     csr_pattern,
     is_memory_mapped,
@@ -18,13 +17,14 @@ from fairselect._data import (
     stored_values,
     to_csr,
 )
-from fairselect._runtime import parallel_map, share_out, slices
+from fairselect._utils.compiling import compiled, vectorised
+from fairselect._utils.threads import parallel_map, share_out, slices
 from fairselect.objectives._base import (
     BuiltinObjective,
+    ModularBound,
     Oracle,
-    Plane,
     Relaxation,
-    Scale,
+    ValueRange,
     ratio,
     refuse_negative_values,
 )
@@ -94,8 +94,8 @@ class FeatureOracle(Oracle):
     def remove(self, row: int) -> None:
         self._move(row, -1)
 
-    def scale(self) -> Scale:
-        return Scale(0.0, float(self.concave(self._group_totals(slice(None)).sum(axis=0)).sum()))
+    def scale(self) -> ValueRange:
+        return ValueRange(0.0, float(self.concave(self._group_totals(slice(None)).sum(axis=0)).sum()))
 
     def tolerance(self, value: float) -> float:
         return 1e-10 * abs(value)
@@ -179,10 +179,10 @@ class _Tangents(Relaxation):
             self.start + 20 * self.unit if self.is_sqrt else 0.0,
         )
 
-    def plane(self, multipliers: Array) -> Plane:
+    def plane(self, multipliers: Array) -> ModularBound:
         slopes = np.exp(multipliers / self.unit)
         intercepts = 0.25 / slopes if self.is_sqrt else slopes - 1 - np.log(slopes)
-        return Plane(float(intercepts @ self.is_used), self.matrix @ slopes)
+        return ModularBound(float(intercepts @ self.is_used), self.matrix @ slopes)
 
     def slope(self, multipliers: Array, rows: Array, amounts: Array) -> Array:
         slopes = np.exp(multipliers / self.unit)

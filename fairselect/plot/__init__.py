@@ -4,7 +4,7 @@ Each function takes a fitted selector (or a ``Pipeline``, ``FitOnSubset``, ``Res
 sampler that holds one), draws on ``ax`` or on a new figure, and returns the axes.
 """
 
-from fairselect._extras import needs_extra
+from fairselect._utils.extras import needs_extra
 
 with needs_extra("plot"):
     from fairselect.plot._coverage import coverage_curve

@@ -1,6 +1,6 @@
 """From a torch ``Dataset`` and a selector to a fair training subset, in one call."""
 
-from fairselect._extras import needs_extra
+from fairselect._utils.extras import needs_extra
 
 with needs_extra("vision"):
     from fairselect.pytorch._select import select_sampler, select_subset

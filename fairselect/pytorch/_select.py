@@ -8,10 +8,10 @@ import torch
 from sklearn.base import clone
 from torch.utils.data import Dataset
 
-from fairselect._selectors.base import Selector
+from fairselect._estimators.base import Selector
+from fairselect._estimators.request import check_request
 from fairselect.pytorch._reading import count_items, read_features, read_labels
 from fairselect.pytorch._selected import SelectedSampler, SelectedSubset
-from fairselect.vision._request import check_request
 
 
 def select_subset(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fairselect.vision._cache import FeatureCache, file_key, pixel_key
+from fairselect._utils.feature_cache import FeatureCache, file_key, pixel_key
 from fairselect.vision._decode import AnyImage, naming_failures, to_rgb
 from fairselect.vision._network import Network
 from fairselect.vision._preprocess import Recipe

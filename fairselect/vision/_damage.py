@@ -5,7 +5,7 @@ from typing import Any
 
 from joblib import cpu_count
 
-from fairselect._progress import progress_bar
+from fairselect._utils.progress import progress_bar
 from fairselect.vision._decode import (
     AnyImage,
     UnreadableImage,

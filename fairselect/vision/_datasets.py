@@ -3,7 +3,7 @@
 import copy
 from typing import Any
 
-from fairselect._extras import needs_extra
+from fairselect._utils.extras import needs_extra
 
 with needs_extra("vision"):
     import torch

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fairselect._extras import needs_extra
+from fairselect._utils.extras import needs_extra
 
 with needs_extra("vision"):
     from PIL import ExifTags, Image, UnidentifiedImageError

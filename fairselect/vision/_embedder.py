@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
-from fairselect._progress import progress_bar
+from fairselect._utils.feature_cache import open_cache
+from fairselect._utils.pickling import VersionedPickle
+from fairselect._utils.progress import progress_bar
 from fairselect.vision._batches import embed_all
-from fairselect.vision._cache import open_cache
 from fairselect.vision._damage import check_headers
 from fairselect.vision._decode import UnreadableImage
 from fairselect.vision._network import Network, fingerprint, resolve_device
@@ -30,7 +31,7 @@ _SKIPPING = (
 )
 
 
-class ResNet18Embedder(TransformerMixin, BaseEstimator):
+class ResNet18Embedder(TransformerMixin, VersionedPickle):
     """Turn images into the 512 features of a pretrained ResNet-18: one row for each image, in order.
 
     It learns nothing, so ``transform`` works without ``fit``. It never drops a row: an image that cannot

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._extras import needs_extra
+from fairselect._utils.extras import needs_extra
 
 with needs_extra("vision"):
     import torch

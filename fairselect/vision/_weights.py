@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fairselect._extras import needs_extra
+from fairselect._utils.extras import needs_extra
 
 with needs_extra("vision"):
     import huggingface_hub

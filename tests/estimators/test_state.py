@@ -1,5 +1,6 @@
 """What a refit, a failed fit and a pickle keep."""
 
+import inspect
 import io
 import pickle
 from pathlib import Path
@@ -101,9 +102,9 @@ def test_a_pickle_holds_nothing_for_each_row_or_column(selector):
 @each(LIMITED | WRAPPERS)
 def test_a_pickle_from_a_newer_release_is_refused(selector):
     state = selector.__getstate__()
-    assert state["_pickle_format"] == 1
-    with pytest.raises(ValueError, match=r"format 2, by a newer fairselect.*Upgrade"):
-        clone(selector).__setstate__(state | {"_pickle_format": 2})
+    assert state["_pickle_format"] == 2
+    with pytest.raises(ValueError, match=r"format 3, by a newer fairselect.*Upgrade"):
+        clone(selector).__setstate__(state | {"_pickle_format": 3})
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -119,3 +120,43 @@ def test_the_stored_pickle_of_format_1_loads():
     assert str(report) == str(stored["selectors"][0].report())
     assert stored["model"].predict(rows).tolist() == ["b"] * 6
     assert stored["resampler"].sample_indices_.tolist() == [1, 4]
+
+
+def stored_pickle(name):
+    return pickle.loads((Path(__file__).parent / "fixtures" / f"pickle_format_1_{name}.pkl").read_bytes())
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_stored_objectives_of_format_1_load_and_fit_again():
+    stored = stored_pickle("objectives")
+    assert stored["result"].indices.tolist() == [1]
+    for selector in stored["selectors"]:
+        assert type(selector.objective).__name__ in repr(selector)
+        assert clone(selector).fit(stored["X"], stored["y"]).value_ == pytest.approx(selector.value_)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_stored_vision_and_pytorch_objects_of_format_1_load():
+    pytest.importorskip("torchvision")
+    stored = stored_pickle("torch")
+    assert clone(stored["embedder"]).image_size == 32
+    assert [item[:2] for item in stored["subset"]] == [([1, 1], 0), ([11, 3], 1)]
+    assert (
+        sorted(stored["sampler"])
+        == clone(stored["sampler"].selector).fit([[0], [1], [2]] * 2, [0] * 3 + [1] * 3).indices_.tolist()
+    )
+
+
+@pytest.mark.parametrize("estimator", [*LIMITED.values(), *WRAPPERS.values(), fairselect.objectives.LogDet()])
+def test_a_parameter_that_is_newer_than_the_pickle_gets_its_default(estimator):
+    name, parameter = list(inspect.signature(type(estimator)).parameters.items())[-1]
+    old_state = {key: value for key, value in vars(estimator).items() if key != name}
+    loaded = type(estimator).__new__(type(estimator))
+    loaded.__setstate__(old_state)
+    assert getattr(loaded, name, inspect.Parameter.empty) == parameter.default
+
+
+@pytest.mark.parametrize("module", [fairselect, fairselect.objectives])
+def test_the_source_of_public_classes_can_be_read(module):
+    for exported in filter(inspect.isclass, (getattr(module, name) for name in module.__all__)):
+        assert f"class {exported.__name__}" in inspect.getsource(exported)

@@ -9,8 +9,8 @@ import pytest
 from benchmarks.paper import instances, methods, monotone, nonmonotone
 from benchmarks.paper.__main__ import main
 from benchmarks.paper.methods import FAIR, KNAPSACK, NONMONOTONE, Setting, prepare, run_method
-from fairselect._constraints.limit import Limit
-from fairselect._solvers import blocks
+from fairselect._constraints.partition import PartitionConstraint
+from fairselect._solvers.bicriteria import blocks
 from fairselect._solvers.selection import Selection
 from fairselect.objectives import FeatureBased
 from tests.paper.plain import CUT, best_row, best_value, counts, fair_matroid, random_graph
@@ -28,7 +28,7 @@ def feature_instance(seed, n_rows=60):
 
 def picks(maximiser, instance, caps, seed, **arguments):
     problem = prepare(instance)
-    selection = Selection(problem, blocks.unlimited(problem))
+    selection = Selection(problem, blocks.unconstrained(problem))
     maximiser(selection, np.array(caps), np.random.default_rng(seed), **arguments)
     return selection.rows.tolist()
 
@@ -87,7 +87,7 @@ def test_twin_greedy_equals_the_plain_version(seed):
 def test_swap_search_ends_where_no_move_is_worth_enough(seed):
     instance, caps = cut_instance(seed, 20), np.array([4, 7])
     problem, f = prepare(instance), plain_formula(CUT, instance.X)
-    selection = Selection(problem, Limit.of_caps(caps), range(8))
+    selection = Selection(problem, PartitionConstraint.of_caps(caps), range(8))
     order = np.argsort(-problem.opening_gains)
     nonmonotone.swap_search(selection, caps, [order[order % 2 == group] for group in range(2)], 0.05)
     rows = selection.rows.tolist()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector, QuotaSelector
-from fairselect._solvers import blocks, convert
+from fairselect._solvers.bicriteria import blocks, convert
 from fairselect.algorithms import block_fair_bi, block_greedy, greedy_knapsack_bi, nonmono_bi
 from fairselect.objectives import CustomObjective, GraphCut, LogDet, SetCover
 from tests.paper.plain import CUT

@@ -5,19 +5,19 @@ Work is counted in modelled nanoseconds, never by the clock, so a search repeats
 
 import numpy as np
 
-from fairselect._constraints.limit import Limit
-from fairselect._data import Array
-from fairselect._runtime import begin_stage, show_progress
+from fairselect._constraints.partition import PartitionConstraint
 from fairselect._solvers.greedy import extend
-from fairselect._solvers.search.cover import CoverMoves
-from fairselect._solvers.search.cut import CutMoves
-from fairselect._solvers.search.facility import FacilityMoves
 from fairselect._solvers.search.moves import Moves, new_record
 from fairselect._solvers.search.plain import PlainMoves, query_cost
-from fairselect._solvers.selection import Found, Problem, Selection
-from fairselect.objectives._facility_oracle import FacilityOracle
-from fairselect.objectives._graph_cut import CutOracle
-from fairselect.objectives._set_cover import CoverOracle
+from fairselect._solvers.selection import Problem, Selection, Solution
+from fairselect._utils.arrays import Array
+from fairselect._utils.threads import begin_stage, show_progress
+from fairselect.objectives._facility_location.moves import FacilityMoves
+from fairselect.objectives._facility_location.oracle import FacilityOracle
+from fairselect.objectives._graph_cut.moves import CutMoves
+from fairselect.objectives._graph_cut.objective import CutOracle
+from fairselect.objectives._set_cover.moves import CoverMoves
+from fairselect.objectives._set_cover.objective import CoverOracle
 
 _FULL_WORK = 1.5e9
 _COMPILED_MOVES: dict[type, type[Moves]] = {
@@ -48,11 +48,13 @@ class LocalSearch:
         self._slice = max(min(unit / 32, 5e7), 4 * self.moves.setup_cost)
 
     @classmethod
-    def begin(cls, problem: Problem, limit: Limit, start: Found, work: float, seed: int) -> "LocalSearch | None":
+    def begin(
+        cls, problem: Problem, constraint: PartitionConstraint, start: Solution, work: float, seed: int
+    ) -> "LocalSearch | None":
         """None if there is no work to spend, or nothing to change."""
-        if work <= 0 or len(problem.population.initial) == problem.n_rows:
+        if work <= 0 or len(problem.ground.initial) == problem.n_rows:
             return None
-        if limit.must_fill and limit.size == len(problem.population.initial):
+        if constraint.must_fill and constraint.size == len(problem.ground.initial):
             return None
         hints = problem.opening_gains if problem.latest_gains is None else problem.latest_gains
         prepared = problem.oracle.for_search(start.rows, hints / problem.prices, work)
@@ -61,7 +63,7 @@ class LocalSearch:
         begin_stage("Refining")
         state, pool = prepared
         return cls(
-            Selection(problem, limit, start.rows, state),
+            Selection(problem, constraint, start.rows, state),
             pool,
             work,
             allowance(problem, len(start.rows)),
@@ -72,14 +74,14 @@ class LocalSearch:
     def progress(self) -> float:
         return 1 - self.work_left / self.work
 
-    def best(self) -> Found:
-        return Found(np.flatnonzero(self.record.mask), float(self.record.value[0]))
+    def best(self) -> Solution:
+        return Solution(np.flatnonzero(self.record.mask), float(self.record.value[0]))
 
-    def move_to(self, limit: Limit) -> None:
+    def move_to(self, constraint: PartitionConstraint) -> None:
         """Go on from the current selection under another limit, with a new record."""
         selection, problem = self.selection, self.selection.problem
         queries, version = problem.n_queries, selection.version
-        selection.shrink_to(limit)
+        selection.shrink_to(constraint)
         selection.forget_bounds()
         extend(selection, goal=np.finfo(float).max, candidates=self.pool)
         self.record = new_record(selection)
@@ -91,7 +93,7 @@ class LocalSearch:
     def run(self, goal: float, patience: float = np.inf) -> bool:
         """Whether the record reached the goal, before the work or the patience ran out."""
         while self.record.value[0] < goal and self.work_left > 0 and patience > 0:
-            self.selection.set_limit(self.selection.limit)
+            self.selection.set_constraint(self.selection.constraint)
             spent = self.moves.advance(self.record, self._slice, goal) + self.moves.setup_cost + 5e4
             self.work_left, patience = self.work_left - spent, patience - spent
             show_progress(self.progress)

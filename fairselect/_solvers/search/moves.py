@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairselect._compile import uncounted
-from fairselect._constraints.limit import Ledger
-from fairselect._data import Array
+from fairselect._constraints.partition import Usage
 from fairselect._solvers.selection import Selection
+from fairselect._utils.arrays import Array
+from fairselect._utils.compiling import uncounted
 
 
 class Record(NamedTuple):
@@ -25,7 +25,7 @@ def new_record(selection: Selection) -> Record:
     n_rows = selection.problem.n_rows
     return Record(
         np.array([selection.value]),
-        selection.ledger.slot >= 0,
+        selection.usage.slot >= 0,
         np.zeros(n_rows, bool),
         np.empty(n_rows, np.int64),
         np.zeros(1, np.int64),
@@ -55,10 +55,10 @@ def note_change(record: Record, row: int) -> None:
 
 
 @uncounted
-def keep(record: Record, ledger: Ledger, value: float) -> None:
+def keep(record: Record, usage: Usage, value: float) -> None:
     for index in range(record.n_changed[0]):
         row = record.changed[index]
-        record.mask[row], record.is_changed[row] = ledger.slot[row] >= 0, False
+        record.mask[row], record.is_changed[row] = usage.slot[row] >= 0, False
     record.value[0], record.n_changed[0] = value, 0
 
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fairselect._constraints.limit import fitting
-from fairselect._data import Array
+from fairselect._constraints.partition import addable
 from fairselect._solvers.search.moves import Moves, Record, keep, note_change
 from fairselect._solvers.selection import Selection
+from fairselect._utils.arrays import Array
 
 _CALL_COST = 4e4
 _STEP_WORK = 1e5
@@ -47,7 +47,7 @@ class PlainMoves(Moves):
         change = selection.value - before
         self.n_failures += 1
         if selection.value > record.value[0]:
-            keep(record, selection.ledger, selection.value)
+            keep(record, selection.usage, selection.value)
             self.n_failures = 0 if change > 1e-12 * abs(before) else self.n_failures
         if change < 0:
             # A slow running median: the scale at which a step down is worth the risk.
@@ -63,7 +63,7 @@ class PlainMoves(Moves):
 
     def _ruin(self) -> list[int]:
         selection = self.selection
-        free = selection.ledger.members[selection.n_fixed : selection.size]
+        free = selection.usage.members[selection.n_fixed : selection.size]
         if not len(free):
             return []
         count = int(self.rng.geometric(0.5)) if self.n_failures > len(free) else 1
@@ -81,7 +81,7 @@ class PlainMoves(Moves):
         prices = selection.problem.prices if self.rng.random() < 0.8 else None
         # The first new row is another one, or most steps would put back what they took.
         barred = removed
-        while len(candidates := fitting(selection.ledger, candidates)):
+        while len(candidates := addable(selection.usage, candidates)):
             gains = selection.measure(candidates)
             self.spent += _CALL_COST + len(candidates) * self.query_cost
             scores = gains if prices is None else gains / prices[candidates]

@@ -1,0 +1,145 @@
+"""Passes over the partitions of X, as Dask tasks."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+import dask
+import numpy as np
+
+from fairselect._constraints.partition import GroundSet
+from fairselect._core.shard import TASK_MEMORY, Shard, join
+from fairselect._dask.blocks import compute
+from fairselect._inputs.features import as_matrix
+from fairselect._utils.arrays import Array, Matrix, fixed_sample
+from fairselect._utils.threads import running, slices
+
+_FAN_IN = 8
+
+
+@dataclass(frozen=True)
+class Block:
+    """What the first pass learned about a partition."""
+
+    number: int
+    n_rows: int
+    row_bytes: float
+    signature: Array
+
+
+def signature(X: Matrix) -> Array:
+    """Enough about a few rows to notice that they moved."""
+    return X[fixed_sample(X.shape[0], 64)] @ np.linspace(1, 2, X.shape[1])
+
+
+def features(block: Any, dropped: list[Any]) -> Matrix:
+    return as_matrix(block.drop(columns=dropped) if dropped else block)
+
+
+def task(function: Callable[..., Any], *arguments: Any, read: Callable[[Any], Shard] | None = None) -> Any:
+    """A delayed call, named after the function. ``read`` converts its first argument."""
+    key = f"{function.__name__.strip('_')}-{uuid4().hex}"
+    return dask.delayed(partial(_on_one_thread, function, read))(*arguments, dask_key_name=key)
+
+
+def shared(value: Any) -> Any:
+    """An argument of many tasks, which the graph then holds only once."""
+    return dask.delayed(value, traverse=False)
+
+
+def _on_one_thread(function: Callable[..., Any], read: Any, first: Any, *others: Any) -> Any:
+    """The scheduler shares out the cores."""
+    with running(1):
+        return function(read(first) if read else first, *others)
+
+
+class Partitions:
+    """The partitions that hold rows, and the labels of all rows."""
+
+    def __init__(
+        self,
+        blocks: list[tuple[Any, Block]],
+        dropped: list[Any],
+        ground: GroundSet,
+        strata: Array,
+        options: dict[str, Any],
+    ) -> None:
+        self.ground, self.strata, self.n_rows = ground, strata, len(strata)
+        self._blocks, self._dropped, self._options = blocks, dropped, options
+        stops = np.cumsum([block.n_rows for _, block in blocks]).tolist()
+        self.spans = [slice(stop - block.n_rows, stop) for (_, block), stop in zip(blocks, stops, strict=True)]
+        self.row_bytes = sum(block.n_rows * block.row_bytes for _, block in blocks) / self.n_rows
+
+    def __len__(self) -> int:
+        return len(self._blocks)
+
+    def tasks(
+        self, function: Callable[..., Any], *arguments: Any, each: Sequence[Any] = (), with_costs: bool = False
+    ) -> list[Any]:
+        """``function(piece, *arguments)`` for each partition, with its entry of ``each`` as a last argument."""
+        ground, tasks = self.ground, []
+        arguments = tuple(map(shared, arguments))
+        for index, ((delayed, block), span) in enumerate(zip(self._blocks, self.spans, strict=True)):
+            initial = ground.initial[slice(*np.searchsorted(ground.initial, [span.start, span.stop]))]
+            costs = ground.costs[span] if with_costs else None
+            labels = _compact(ground.groups[span]), _compact(self.strata[span]), costs, initial - span.start
+            read = partial(_as_shard, block, self._dropped, span.start, *labels)
+            tasks.append(task(function, delayed, *arguments, *each[index : index + 1], read=read))
+        return tasks
+
+    def compute(self, tasks: Any) -> Any:
+        return compute(tasks, **self._options)
+
+    def fold(self, combine: Callable[[list[Any]], Any], function: Callable[..., Any], *arguments: Any) -> Any:
+        """Combine the partitions' results in a fixed tree, so that sums repeat to the bit."""
+        tasks = self.tasks(function, *arguments)
+        while len(tasks) > 1:
+            tasks = [task(combine, tasks[part]) for part in slices(len(tasks), _FAN_IN)]
+        return self.compute(tasks[0])
+
+    def sample_positions(self, size: int) -> Array:
+        """The sample that a fit in one process takes, unless its rows are too wide for a task."""
+        return fixed_sample(self.n_rows, min(size, max(64, int(TASK_MEMORY / self.row_bytes))))
+
+    def take(self, positions: Array) -> Shard:
+        return self.fold(join, rows_at, positions)
+
+
+def rows_at(shard: Shard, positions: Array) -> Shard:
+    first = shard.positions[0]
+    return shard.take(positions[(positions >= first) & (positions <= shard.positions[-1])] - first)
+
+
+def add_up(results: list[tuple[Any, ...]]) -> tuple[Any, ...]:
+    return tuple(sum(parts[1:], parts[0]) for parts in zip(*results, strict=True))
+
+
+def _compact(codes: Array) -> Array:
+    return codes.astype(np.min_scalar_type(codes.max()))
+
+
+def _as_shard(
+    block: Block,
+    dropped: list[Any],
+    first: int,
+    groups: Array,
+    strata: Array,
+    costs: Array | None,
+    initial: Array,
+    data: Any,
+) -> Shard:
+    X = features(data, dropped) if data.shape[0] == block.n_rows else None
+    if X is None or not np.allclose(
+        signature(X), block.signature, 0, 1e-4 * np.ptp(block.signature) + 1e-9 * np.abs(block.signature).max()
+    ):
+        raise ValueError(
+            f"Partition {block.number} of X held other rows, or the same rows in another order, when it was computed "
+            "again, as after a shuffle or an unseeded sample. Row positions would mean nothing. Pass X.persist(), "
+            "or write X to files and read it back."
+        )
+    ones, is_initial = np.ones(block.n_rows), np.bincount(initial, minlength=block.n_rows) > 0
+    positions = first + np.arange(block.n_rows)
+    costs = ones if costs is None else costs
+    return Shard(X, positions, groups.astype(np.int64), strata.astype(np.int64), costs, is_initial, ones)

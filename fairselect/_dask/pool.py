@@ -1,0 +1,105 @@
+"""The tree of tasks that turns the partitions into one pool of candidates."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairselect._core.shard import TASK_MEMORY, Shard, join
+from fairselect._dask.candidates import Rules, choose_candidates, merge_candidates
+from fairselect._dask.partitions import shared, task
+from fairselect._dask.split import ShardedObjective
+from fairselect._utils.arrays import Array
+from fairselect._utils.memory import refuse_if_too_large
+from fairselect._utils.threads import begin_stage
+
+_CANDIDATES_PER_PICK = 4
+_MERGE_ROWS = 32768
+_LEAST_QUOTA = 8
+
+
+class Pool(NamedTuple):
+    shard: Shard
+    plan: str
+
+
+class _Node(NamedTuple):
+    task: Any
+    under: Array
+    """Each group's rows in the partitions that feed this node."""
+    kept: Array
+
+
+class _Quotas:
+    """How many candidates of each group a task keeps.
+
+    It keeps its share of the pool, but at least twice the whole selection where a merge can hold
+    that, since all the best rows may lie in one partition.
+    """
+
+    def __init__(self, split: ShardedObjective, picks: Array) -> None:
+        partitions = split.partitions
+        self.sizes = sizes = partitions.ground.sizes
+        merge_rows = int(np.clip(TASK_MEMORY / 2 / partitions.row_bytes, 256, _MERGE_ROWS))
+        wanted = np.maximum(min(split.least_pool, merge_rows) * sizes / sizes.sum(), _CANDIDATES_PER_PICK * picks)
+        # Half of the rows that will not be selected always stay behind.
+        self.pool = np.ceil(np.minimum(np.maximum(wanted, 2 * _LEAST_QUOTA), (sizes + picks) / 2))
+        self.merge_rows = min(merge_rows, partitions.n_rows * 3 // 4)
+        least = np.minimum(np.maximum(2 * picks, _LEAST_QUOTA), self.pool / 2)
+        self.least = np.ceil(least * min(1, self.merge_rows / 3 / least.sum()))
+
+    def of(self, under: Array, given: Array) -> Array:
+        return np.minimum(given, np.maximum(self.least, np.ceil(self.pool * under / self.sizes))).astype(np.int64)
+
+
+def gather_pool(split: ShardedObjective, picks: Array, dearest: Array) -> Pool:
+    """Candidates for a selection of up to ``picks`` rows of each group. The pool holds at least that many."""
+    partitions, ground, quotas = split.partitions, split.partitions.ground, _Quotas(split, picks)
+    refuse_if_too_large(
+        quotas.pool.sum() * (3 * partitions.row_bytes + 1000),
+        f"The {quotas.pool.sum():,.0f} candidates for a selection of up to {picks.sum():,.0f} rows",
+        "Select fewer rows, lower the target, or reduce the number of columns.",
+    )
+    begin_stage("Choosing candidates")
+    rules = Rules(split.local, split.constant, dearest)
+    counts = [ground.counts(span) for span in partitions.spans]
+    kept = [quotas.of(under, under) for under in counts]
+    tasks = partitions.tasks(choose_candidates, rules, each=kept, with_costs=bool(np.ptp(ground.costs)))
+    nodes, n_levels, shared_rules = list(map(_Node, tasks, counts, kept)), 0, shared(rules)
+    while _n_kept(nodes) > 1.25 * quotas.pool.sum():
+        merged = [_merged(batch, quotas, shared_rules) for batch in _batches(nodes, quotas.merge_rows)]
+        if len(merged) == len(nodes):
+            break
+        nodes, n_levels = merged, n_levels + 1
+    shard = join(partitions.compute([node.task for node in nodes]))
+    plan = f"Dask: {_counted(len(shard), 'candidate')} from {_counted(len(partitions), 'partition')}"
+    return Pool(shard, plan + f" through {_counted(n_levels, 'level')} of merges" * (n_levels > 0))
+
+
+def _n_kept(nodes: list[_Node]) -> int:
+    return sum(int(node.kept.sum()) for node in nodes)
+
+
+def _batches(nodes: list[_Node], most_rows: int) -> list[list[_Node]]:
+    """Runs of neighbours, so that rows stay in order."""
+    batches: list[list[_Node]] = []
+    room = -1
+    for node in nodes:
+        if node.kept.sum() > room:
+            batches.append([])
+            room = most_rows
+        batches[-1].append(node)
+        room -= node.kept.sum()
+    return batches
+
+
+def _merged(nodes: list[_Node], quotas: _Quotas, rules: Any) -> _Node:
+    if len(nodes) == 1:
+        return nodes[0]
+    tasks, under, given = zip(*nodes, strict=True)
+    total = np.sum(under, axis=0)
+    kept = quotas.of(total, np.sum(given, axis=0))
+    return _Node(task(merge_candidates, list(tasks), rules, kept), total, kept)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,1 @@
+"""The scikit-learn face: selectors, their report, and what wraps them."""

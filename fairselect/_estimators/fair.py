@@ -1,0 +1,119 @@
+"""The fewest rows, with each group's share between two bounds."""
+
+from numbers import Integral
+from typing import Any
+
+from fairselect._constraints.fair import BalancedShares, FairShares
+from fairselect._constraints.partition import GroundSet
+from fairselect._estimators.base import Selector
+from fairselect._estimators.docstrings import with_shared_docs
+from fairselect._estimators.task import Request
+from fairselect._inputs.parameters import check_shares
+from fairselect._inputs.shares import share_bounds
+from fairselect._solvers.bicriteria import convert
+from fairselect._solvers.selection import Problem, Solution
+from fairselect.objectives import Objective
+
+
+@with_shared_docs
+class FairCoverSelector(Selector):
+    """Select rows that stand for the data, with each group's share held between two bounds.
+
+    Given a target, it seeks the fewest rows. Given ``n_samples``, it seeks the highest value.
+
+    Parameters
+    ----------
+    objective : Objective or str, default="facility_location"
+        A monotone objective from `fairselect.objectives`, or its name in snake case.
+    n_samples : int or float, default=None
+        Limit: exactly this many rows or, as a float, this fraction of them, rounded to the nearest.
+    %(target)s
+    shares : "proportional", "equal", "balanced" or dict, default="proportional"
+        A dict maps each label to a share (shares are normalised) or to a ``(low, high)`` pair.
+        "balanced" is as equal as the group sizes allow.
+    tolerance : float, default=0.1
+        A single share s means the bounds ``s * (1 - tolerance)`` and ``s * (1 + tolerance)``.
+    %(solver)s
+    epsilon : float, default=0.1
+        For "block": it reaches ``1 - epsilon`` of the target.
+    %(guessing)s
+
+    Attributes
+    ----------
+    %(attributes)s
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> X, y = load_iris(return_X_y=True)
+    >>> FairCoverSelector(n_samples=12).fit(X, y).group_counts_
+    {0: 4, 1: 4, 2: 4}
+    """
+
+    _limit_name = "n_samples"
+
+    def __init__(
+        self,
+        objective: Objective | str = "facility_location",
+        *,
+        n_samples: int | float | None = None,
+        coverage: float | None = None,
+        threshold: float | None = None,
+        shares: Any = "proportional",
+        tolerance: float = 0.1,
+        group_by: Any = None,
+        algorithm: str = "auto",
+        refine: float = 1.0,
+        certify: bool = False,
+        epsilon: float = 0.1,
+        alpha: float = 0.2,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        verbose: bool | int | str = "auto",
+    ) -> None:
+        self.objective = objective
+        self.n_samples = n_samples
+        self.coverage = coverage
+        self.threshold = threshold
+        self.shares = shares
+        self.tolerance = tolerance
+        self.group_by = group_by
+        self.algorithm = algorithm
+        self.refine = refine
+        self.certify = certify
+        self.epsilon = epsilon
+        self.alpha = alpha
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_parameters(self) -> Objective:
+        check_shares(self.shares, ("proportional", "equal", "balanced"))
+        return super()._check_parameters()
+
+    def _request(self, ground: GroundSet) -> Request:
+        if isinstance(self.shares, str) and self.shares == "balanced":
+            path: FairShares = BalancedShares(ground, float(self.tolerance))
+        else:
+            path = FairShares(ground, *share_bounds(self.shares, self.tolerance, ground))
+        if self.tolerance == 1:  # positive shares then have lower bounds of 0
+            path.is_owed_rows = path.high > 0
+        if self.n_samples is None:
+            path.check_initial()
+            return Request(path, None)
+        n_rows = int(ground.sizes.sum())
+        is_count = isinstance(self.n_samples, Integral)
+        size = int(self.n_samples if is_count else float(self.n_samples) * n_rows + 0.5 + 1e-9)
+        if not size:
+            raise ValueError(
+                f"n_samples={self.n_samples} of {n_rows} rows rounds to 0 rows. "
+                "Use a larger fraction, or an int for a count."
+            )
+        path.check(size)
+        return Request(path, path.constraint(size))
+
+    def _blocks(self, problem: Problem, request: Request, target: convert.Target | None, seed: int) -> Solution:
+        if request.constraint:
+            return convert.fair_within(problem, request.constraint, self.epsilon)
+        assert isinstance(request.path, FairShares) and target
+        return convert.convert_fair(problem, request.path, target, self.epsilon, self.alpha)

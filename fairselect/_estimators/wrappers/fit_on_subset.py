@@ -1,0 +1,268 @@
+"""A model that is fitted on the selected rows only."""
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import MetaEstimatorMixin, clone, is_classifier, is_regressor
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import (
+    UNUSED,
+    MetadataRouter,
+    MethodMapping,
+    process_routing,
+)
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from fairselect._estimators.wrappers.weights import with_weights
+from fairselect._estimators.wrappers.wrapper import SelectorWrapper, is_routing
+from fairselect._inputs.containers import count_rows, is_dask, is_pandas, take_rows
+from fairselect._inputs.labels import as_classes, as_columns
+from fairselect._inputs.parameters import check_choice
+from fairselect._inputs.reader import aligned
+from fairselect._utils.arrays import Array
+from fairselect._utils.warnings import listing, warn_user
+
+_SELECTOR_ARGUMENTS = ("groups", "costs", "initial")
+_ROUTED = ("predict", "predict_proba", "predict_log_proba", "decision_function", "transform", "score")
+
+
+def _estimator_has(method: str) -> Callable[[Any], bool]:
+    return lambda self: hasattr(getattr(self, "estimator_", self.estimator), method)
+
+
+class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
+    """Select rows while fitting, fit a model on them, and predict on any rows.
+
+    A scikit-learn ``Pipeline`` cannot drop rows of ``y``, so a selector before a model goes in here.
+
+    Parameters
+    ----------
+    selector : a fairselect selector
+    estimator : a classifier, regressor or clusterer
+        It sees all columns of X, those in the selector's ``group_by`` included.
+    use_weights : bool, default=True
+        Pass the selector's ``weights_``, times any ``sample_weight``, if the estimator (or the last
+        step of a pipeline) takes ``sample_weight``.
+
+    Attributes
+    ----------
+    selector_, estimator_
+        The fitted clones.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from fairselect import FairCoverSelector
+    >>> X, y = load_iris(return_X_y=True)
+    >>> model = FitOnSubset(FairCoverSelector(n_samples=30), SVC()).fit(X, y)
+    >>> model.estimator_.shape_fit_, model.predict(X).shape
+    ((30, 4), (150,))
+    """
+
+    __metadata_request__score: ClassVar = {"sample_weight": UNUSED}  # the estimator makes that request
+
+    def __init__(self, selector: Any, estimator: Any, use_weights: bool = True) -> None:
+        self.selector = selector
+        self.estimator = estimator
+        self.use_weights = use_weights
+
+    def fit(self, X: Any, y: Any = None, **params: Any) -> "FitOnSubset":
+        """Select rows, and fit the estimator on them.
+
+        ``groups``, ``costs`` and ``initial`` go to the selector, and other parameters to the estimator;
+        with metadata routing, each gets what it requests. Those with one entry for each row, such as
+        ``sample_weight``, are cut to the selected rows.
+        """
+        self._check_selector()
+        check_choice("use_weights", self.use_weights, (True, False))
+        selector, estimator = clone(self.selector), clone(self.estimator)
+        if y is None and get_tags(estimator).target_tags.required:
+            raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
+        if is_routing():
+            routed = process_routing(self, "fit", **params)
+            for_selector, params = routed.selector.fit, dict(routed.estimator.fit)
+        else:
+            for_selector = {name: params.pop(name) for name in _SELECTOR_ARGUMENTS if name in params}
+        n_rows = count_rows(X)
+        y = aligned(y, "y", X, n_rows)
+        for name, value in params.items():
+            if name.endswith("sample_weight") and not (value is None or np.isscalar(value)):
+                params[name] = np.asarray(aligned(value, name, X, n_rows))
+                if params[name].ndim != 1:
+                    raise ValueError(f"{name} has shape {params[name].shape}, but needs one number for each row.")
+
+        rows = selector.fit(X, _labels_for_selector(estimator, y), **for_selector).indices_
+        if not len(rows):
+            raise ValueError("The selector chose no rows, so there is nothing to fit on. Raise its budget or target.")
+        params = {name: _subset(value, rows) if _has_rows(value, n_rows) else value for name, value in params.items()}
+        params = with_weights(params, estimator, selector.weights_ if self.use_weights else None)
+        subset = _for_estimator(_subset(X, rows), selector, estimator)
+        with _explaining_text_columns(selector):
+            estimator.fit(subset, None if y is None else _subset(y, rows), **params)
+        if is_classifier(estimator):
+            _warn_of_lost_classes(y, selector, estimator)
+
+        fitted = {"selector_": selector, "estimator_": estimator}
+        if get_tags(estimator).estimator_type == "clusterer" and hasattr(estimator, "predict"):
+            fitted["labels_"] = estimator.predict(_for_estimator(X, selector, estimator))
+        self.__dict__.pop("labels_", None)
+        self.__dict__.update(fitted)
+        return self
+
+    @available_if(_estimator_has("predict"))
+    def predict(self, X: Any, **params: Any) -> Any:
+        """The fitted estimator's ``predict``."""
+        return self._call("predict", X, **params)
+
+    @available_if(lambda self: _estimator_has("predict")(self) and _estimator_has("fit_predict")(self))
+    def fit_predict(self, X: Any, y: Any = None, **params: Any) -> Any:
+        """Fit on the subset, then predict for all rows."""
+        return self.fit(X, y, **params).predict(X)
+
+    @available_if(_estimator_has("predict_proba"))
+    def predict_proba(self, X: Any, **params: Any) -> Any:
+        """The fitted estimator's ``predict_proba``."""
+        return self._call("predict_proba", X, **params)
+
+    @available_if(_estimator_has("predict_log_proba"))
+    def predict_log_proba(self, X: Any, **params: Any) -> Any:
+        """The fitted estimator's ``predict_log_proba``."""
+        return self._call("predict_log_proba", X, **params)
+
+    @available_if(_estimator_has("decision_function"))
+    def decision_function(self, X: Any, **params: Any) -> Any:
+        """The fitted estimator's ``decision_function``."""
+        return self._call("decision_function", X, **params)
+
+    @available_if(_estimator_has("score_samples"))
+    def score_samples(self, X: Any) -> Any:
+        """The fitted estimator's ``score_samples``."""
+        return self._call("score_samples", X)
+
+    @available_if(_estimator_has("transform"))
+    def transform(self, X: Any, **params: Any) -> Any:
+        """The fitted estimator's ``transform``, of all rows."""
+        return self._call("transform", X, **params)
+
+    @available_if(_estimator_has("transform"))
+    def fit_transform(self, X: Any, y: Any = None, **params: Any) -> Any:
+        """Fit on the subset, then transform all rows."""
+        return self.fit(X, y, **params).transform(X)
+
+    @available_if(_estimator_has("score"))
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None, **params: Any) -> float:
+        """The fitted estimator's ``score``, on all rows."""
+        # A search weights its scores only if it finds sample_weight in this signature.
+        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return self._call("score", X, y, **weights, **params)
+
+    @available_if(_estimator_has("get_feature_names_out"))
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """The fitted estimator's output names."""
+        check_is_fitted(self)
+        return self.estimator_.get_feature_names_out(input_features)
+
+    @available_if(_estimator_has("set_output"))
+    def set_output(self, *, transform: str | None = None) -> "FitOnSubset":
+        """Set the container that the estimator's ``transform`` returns, as a ``Pipeline`` does for its steps."""
+        for estimator in (self.estimator, getattr(self, "estimator_", self.estimator)):
+            estimator.set_output(transform=transform)
+        return self
+
+    @property
+    def classes_(self) -> Any:
+        return self.estimator_.classes_
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Fit metadata goes to whichever of the selector and the estimator requests it."""
+        to_selector, to_estimator = MethodMapping(), MethodMapping()
+        for method in ("fit", "fit_predict", "fit_transform"):
+            to_selector.add(caller=method, callee="fit")
+            to_estimator.add(caller=method, callee="fit")
+        for method in _ROUTED:
+            to_estimator.add(caller=method, callee=method)
+        router = MetadataRouter(owner=type(self).__name__).add(selector=self.selector, method_mapping=to_selector)
+        return router.add(estimator=self.estimator, method_mapping=to_estimator)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), copy.deepcopy(get_tags(self.estimator))
+        for name in ("estimator_type", "target_tags", "classifier_tags", "regressor_tags", "transformer_tags"):
+            setattr(tags, name, getattr(inner, name))
+        tags.input_tags.sparse, tags.input_tags.pairwise = inner.input_tags.sparse, inner.input_tags.pairwise
+        tags.input_tags.positive_only, tags.non_deterministic = inner.input_tags.positive_only, inner.non_deterministic
+        return tags
+
+    def _call(self, method: str, X: Any, *arguments: Any, **params: Any) -> Any:
+        check_is_fitted(self)
+        X = _for_estimator(X, self.selector_, self.estimator_)
+        if params and is_routing():
+            params = process_routing(self, method, **params).estimator[method]
+        return getattr(self.estimator_, method)(X, *arguments, **params)
+
+
+def _has_rows(value: Any, n_rows: int) -> bool:
+    try:
+        return count_rows(value) == n_rows
+    except TypeError:
+        return False
+
+
+def _labels_for_selector(estimator: Any, y: Any) -> Any:
+    """The estimator's kind settles what whole numbers in y mean."""
+    if y is None or is_regressor(estimator):
+        return None
+    return as_classes(y) if is_classifier(estimator) else y
+
+
+def _subset(value: Any, rows: Array) -> Any:
+    if not is_dask(value):
+        return take_rows(value, rows)
+    from fairselect._dask import take_lazily
+
+    return take_lazily(value, rows).compute()
+
+
+def _warn_of_lost_classes(y: Any, selector: Any, classifier: Any) -> None:
+    """The selector warns of a group that gets no row, but classes need not be its groups."""
+    kept = getattr(classifier, "classes_", None)
+    if not isinstance(kept, np.ndarray) or sparse.issparse(y) or len(columns := as_columns(y)) != 1:
+        return
+    classes = set(columns[0].tolist())
+    if classes != set(selector.group_counts_) and (lost := classes - set(kept.tolist())):
+        warn_user(
+            f"No selected row has the classes {listing(sorted(lost, key=str))}, so the model never predicts them. "
+            "Select more rows, or make the class a part of the groups."
+        )
+
+
+def _for_estimator(X: Any, selector: Any, estimator: Any) -> Any:
+    """An estimator on a precomputed kernel knows only the selected rows' columns."""
+    if not get_tags(estimator).input_tags.pairwise:
+        return X
+    X = X.tocsr() if sparse.issparse(X) else X if is_pandas(X) else np.asarray(X)
+    if X.shape[1:] != (selector.n_rows_in_,):
+        raise ValueError(
+            f"{type(estimator).__name__} takes a precomputed matrix, so X needs a column for each of the "
+            f"{selector.n_rows_in_} training rows, but its shape is {X.shape}."
+        )
+    return X.iloc[:, selector.indices_] if is_pandas(X) else X[:, selector.indices_]
+
+
+@contextmanager
+def _explaining_text_columns(selector: Any) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if selector.group_by is None or "could not convert string" not in str(error):
+            raise
+        raise ValueError(
+            f"The estimator sees all columns of X, those in group_by={selector.group_by!r} too, and cannot read text "
+            f"({error}). Put it in a Pipeline after a ColumnTransformer that drops or encodes those columns, "
+            "or leave them out of X and pass them to fit as groups=."
+        ) from error

@@ -1,1 +1,0 @@
-"""The scikit-learn face: check the input, call a solver, set the attributes."""

@@ -1,0 +1,1 @@
+"""The algorithms of the paper by Chen, Chen and Crawford."""

@@ -1,0 +1,1 @@
+"""Facility location: its parameters, state, swaps, relaxation and sharding."""

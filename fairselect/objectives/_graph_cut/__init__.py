@@ -1,0 +1,1 @@
+"""Graph cut: its parameters, state and moves."""

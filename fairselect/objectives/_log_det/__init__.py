@@ -1,0 +1,1 @@
+"""Log-determinant: its parameters, states and sharding."""

@@ -1,0 +1,188 @@
+"""An incremental Cholesky factor of I + K that updates a row only when its gain is asked for."""
+
+from typing import Any
+
+import numpy as np
+
+from fairselect._core.data import Data
+from fairselect._similarity.kernels import Cosine, Kernel, Rbf
+from fairselect._utils.arrays import Array, rank_within
+from fairselect._utils.compiling import vectorised
+from fairselect._utils.memory import refuse_if_too_large
+from fairselect._utils.threads import share_out, slices
+
+NOT_PSD = (
+    "LogDet needs a positive semi-definite kernel, and this one is not. "
+    "Use kernel='rbf' or 'cosine', or set the matrix's negative eigenvalues to 0."
+)
+_SHORTLISTED = "To fit in memory, rows with low gains were dropped from the candidates along the way."
+_FEWER_ROWS = "Select fewer rows, or use FacilityLocation, which has no such limit."
+_NO_SLOT, _DROPPED = -1, -2
+_TILE = 16
+
+
+class LazyCholesky:
+    """``residual[row]`` is the Schur complement of the first ``level[row]`` pivots: the gain's exponential.
+
+    A row's part of the factor takes a slot in ``parts``. When memory runs out of slots, the rows of
+    least residual are dropped: they report no gain from then on, though they can still be added.
+    """
+
+    def __init__(self, kernel: Kernel, data: Data, notes: list[str]) -> None:
+        self.kernel, self.data, self.notes = kernel, data, notes
+        # The compiled loop makes these kernels' entries itself; others are handed to it in blocks.
+        self.points = kernel.points if isinstance(kernel, Rbf | Cosine) and not kernel.points.is_sparse else None
+        self.gamma = kernel.gamma if isinstance(kernel, Rbf) else 0.0
+        self.dtype: Any = self.points.dtype if self.points else np.float64
+        self.residual = 1 + kernel.diagonal
+        self.level, self.slot = np.zeros(data.n_rows, np.int64), np.full(data.n_rows, _NO_SLOT)
+        self.size = self.n_slots_used = 0
+        self.rows = np.empty(0, np.int64)
+        self.parts, self.pivot_parts = np.empty((2, 0, 0), self.dtype)
+        self.pivot_points = np.empty((0, self.points.n_columns if self.points else 0), self.dtype)
+        self.pivot_norms = np.empty(0)
+        if data.picks is not None:
+            self.check_memory(int(data.picks.sum()))
+
+    def pivots(self) -> Array:
+        return self.rows[: self.size]
+
+    def residuals(self, rows: Array) -> Array:
+        if self.size:
+            self._assign_slots(rows[self.slot[rows] == _NO_SLOT])
+            self._catch_up(rows[(self.slot[rows] >= 0) & (self.level[rows] < self.size)])
+        return np.where(self.slot[rows] == _DROPPED, 1.0, self.residual[rows])
+
+    def append(self, row: int) -> float:
+        at, rows = self.size, np.array([row])
+        if at == len(self.rows):
+            self._grow()
+        if self.slot[row] < 0:  # slot 0 is scratch space
+            self.slot[row], self.level[row], self.residual[row] = 0, 0, 1 + self.kernel.diagonal[row]
+        if self.level[row] < at:
+            self._catch_up(rows)
+        self.rows[at] = row
+        self.pivot_parts[at, :at] = self.parts[self.slot[row], :at]
+        self.pivot_parts[at, at] = np.sqrt(self.residual[row])
+        if self.points:
+            self.pivot_points[at], self.pivot_norms[at] = (part[0] for part in self.points.take(rows))
+        self.slot[row], self.size = _DROPPED, at + 1
+        return self.residual[row]
+
+    def _catch_up(self, rows: Array) -> None:
+        if not len(rows):
+            return
+        if len(rows) > _TILE:
+            rows = rows[np.argsort(self.level[rows], kind="stable")]
+        lag = self.size - self.level[rows].mean()
+
+        def update(share: slice) -> None:
+            for part in slices(share.stop - share.start, 1024):
+                batch = rows[share][part]
+                if self.points:
+                    given, norms = self.points.take(batch)
+                else:
+                    given, norms = (
+                        self.kernel.between(batch, self.pivots()[self.level[batch].min() :]),
+                        self.pivot_norms,
+                    )
+                _substitute(
+                    batch, given, norms, self.pivot_points, self.pivot_norms, self.gamma, self.pivot_parts[: self.size],
+                    self.parts, self.slot, self.level, self.residual,
+                )  # fmt: skip
+
+        share_out(update, len(rows), 100 + lag * (15 + (self.size + self.pivot_points.shape[1]) / 12))
+        if not self.points and (self.residual[rows] < 1 - 1e-4 * (1 + self.kernel.diagonal[rows])).any():
+            raise ValueError(NOT_PSD)
+        self.residual[rows] = np.maximum(self.residual[rows], 1)
+
+    def check_memory(self, n_pivots: int, what: str = "", cure: str = _FEWER_ROWS) -> None:
+        n_bytes = 2.0 * n_pivots * (n_pivots + min(self.data.n_rows, 2 * n_pivots)) * self.dtype().itemsize
+        refuse_if_too_large(n_bytes, what or f"LogDet with {n_pivots:,} selected rows", cure)
+
+    def _grow(self) -> None:
+        n_rows, budget = self.data.n_rows, self.data.memory // 3 // self.dtype().itemsize
+        expected = n_rows if self.data.picks is None else int(self.data.picks.sum()) + 1
+        capacity = max(64, 2 * self.size)
+        if self.size < expected and (
+            (self.data.picks is not None and n_rows * expected <= budget) or capacity > expected
+        ):
+            capacity = expected
+        capacity = min(capacity, n_rows)
+        self.check_memory(capacity)
+        self.rows, self.pivot_norms = np.resize(self.rows, capacity), np.resize(self.pivot_norms, capacity)
+        self.pivot_points = _enlarged(self.pivot_points, (capacity, self.pivot_points.shape[1]))
+        self.pivot_parts = _enlarged(self.pivot_parts, (capacity, capacity))
+        self._move_to(min(n_rows, max(budget // capacity, 2 * capacity)), capacity, needed=0)
+
+    def _assign_slots(self, rows: Array) -> None:
+        if self.n_slots_used + len(rows) >= len(self.parts):
+            self._move_to(len(self.parts) - 1, self.parts.shape[1], needed=len(rows))
+            rows = rows[self.slot[rows] == _NO_SLOT]
+        self.slot[rows] = 1 + self.n_slots_used + np.arange(len(rows))
+        self.n_slots_used += len(rows)
+
+    def _move_to(self, n_slots: int, capacity: int, needed: int) -> None:
+        if np.count_nonzero(self.slot > 0) + needed > n_slots:
+            self._drop_all_but(n_slots)
+        holders, parts = np.flatnonzero(self.slot > 0), np.empty((n_slots + 1, capacity), self.dtype)
+        for part in slices(len(holders), 4096):
+            parts[1:][part, : self.size] = self.parts[self.slot[holders[part]], : self.size]
+        self.parts, self.n_slots_used = parts, len(holders)
+        self.slot[holders] = 1 + np.arange(len(holders))
+
+    def _drop_all_but(self, count: int) -> None:
+        alive = np.random.default_rng(0).permutation(np.flatnonzero(self.slot != _DROPPED))
+        groups = self.data.groups[alive]
+        demand = np.bincount(groups) if self.data.picks is None else self.data.picks + 1e-3
+        turn = rank_within(groups, self.residual[alive]) / demand[groups]
+        self.slot[alive[np.argsort(turn, kind="stable")[count:]]] = _DROPPED
+        if _SHORTLISTED not in self.notes:
+            self.notes.append(_SHORTLISTED)
+
+
+def _enlarged(matrix: Array, shape: tuple[int, int]) -> Array:
+    larger = np.empty(shape, matrix.dtype)
+    larger[: matrix.shape[0], : matrix.shape[1]] = matrix
+    return larger
+
+
+@vectorised
+def _dot(left: Array, right: Array, length: int) -> float:
+    total = left.dtype.type(0)
+    for index in range(length):
+        total += left[index] * right[index]
+    return total
+
+
+@vectorised
+def _substitute(
+    rows: Array, given: Array, norms: Array, pivot_points: Array, pivot_norms: Array, gamma: float, pivot_parts: Array,
+    parts: Array, slot: Array, level: Array, residual: Array,
+) -> None:  # fmt: skip
+    """Forward substitution up to the last pivot, a few rows at a time so that each pivot is read once.
+
+    ``given`` holds the rows' points or, if the pivots have none, their similarities to the last pivots.
+    """
+    size, n_columns = len(pivot_parts), pivot_points.shape[1]
+    for tile in range(0, len(rows), _TILE):
+        members = rows[tile : tile + _TILE]
+        first = size
+        for row in members:
+            first = min(first, level[row])
+        for pivot in range(first, size):
+            for index, row in enumerate(members):
+                if level[row] > pivot:
+                    continue
+                if n_columns:
+                    product = _dot(given[tile + index], pivot_points[pivot], n_columns)
+                    distance = max(norms[tile + index] + pivot_norms[pivot] - 2 * product, 0.0)
+                    similarity = np.exp(-gamma * distance) if gamma else 1 - distance / 2
+                else:
+                    similarity = given[tile + index, pivot - size]
+                part = parts[slot[row]]
+                entry = (similarity - _dot(part, pivot_parts[pivot], pivot)) / pivot_parts[pivot, pivot]
+                part[pivot] = entry
+                residual[row] -= entry * entry
+        for row in members:
+            level[row] = size

@@ -1,0 +1,1 @@
+"""Set cover: its parameters, state, moves and sharding."""

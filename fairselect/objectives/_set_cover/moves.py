@@ -1,0 +1,184 @@
+"""Moves for set cover, in rounds of several styles, since none suits every instance.
+
+A *tabu* step covers an uncovered column and drops what then exceeds the limit. Columns that stay
+uncovered grow urgent, which lifts the search out of local optima (Gao, Yao, Weise and Li 2015).
+Such forced steps pack a knapsack badly, so with unequal costs there is *annealing* too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fairselect._constraints.partition import CLAIMED, MAX_SIZE, SIZE, Usage, add_row, relieves, remove_row
+from fairselect._solvers.search.moves import Moves, Record, keep, note_change, pick
+from fairselect._solvers.selection import Selection
+from fairselect._utils.arrays import Array
+from fairselect._utils.compiling import uncounted
+from fairselect.objectives._set_cover.annealing import AnnealingState, anneal
+from fairselect.objectives._set_cover.objective import CoverOracle
+from fairselect.objectives._set_cover.scores import CoverScores, credit, flip, new_scores, reset
+
+
+class Style(NamedTuple):
+    columns_tried: int
+    longest_tabu: int
+    urgency_step: float
+    half_life: int
+    """Steps in which added urgency halves."""
+
+
+_COVERING_ALL = Style(1, 4, 0.1, 2000)
+_COVERING_PART = (Style(16, 2, 0.3, 30), Style(8, 4, 0.0, 10**9), Style(24, 4, 0.05, 60), Style(2, 4, 0.0, 10**9))
+_FEW_UNCOVERED = 8
+_HEAT = 0.033
+
+
+class CoverMoves(Moves):
+    def __init__(self, selection: Selection, seed: int) -> None:
+        super().__init__(selection, seed)
+        assert isinstance(selection.state, CoverOracle)
+        self.state = selection.state
+        self.scores = new_scores(self.state, selection.problem.prices)
+        self.setup_cost = 3.0 * (len(self.state.items) + len(self.state.weights))
+        self.has_costs = bool(np.ptp(selection.usage.costs))
+        self.step = self.n_rounds = 0
+        self.annealing: AnnealingState | None = None
+
+    def advance(self, record: Record, work: float, goal: float) -> float:
+        self.n_rounds += 1
+        is_odd_round = self.n_rounds % 8 == 0
+        if self.selection.size <= self.selection.n_fixed or self._uncovered_at_goal(record, goal) < _FEW_UNCOVERED:
+            anneals, style = self.has_costs and is_odd_round, _COVERING_ALL
+        else:
+            anneals, style = self.has_costs and not is_odd_round, _COVERING_PART[self.n_rounds % 4]
+        if anneals or style is not _COVERING_ALL:
+            self.scores.urgency[:] = self.scores.weights
+        return self._anneal(record, work, goal) if anneals else self._tabu(record, work, goal, style)
+
+    def _uncovered_at_goal(self, record: Record, goal: float) -> float:
+        weights = self.state.weights
+        missing = weights.sum() - (goal if goal < np.inf else record.value[0])
+        return float(missing * np.count_nonzero(weights) / max(weights.sum(), 1e-300))
+
+    def _tabu(self, record: Record, work: float, goal: float, style: Style) -> float:
+        selection, before = self.selection, self.step
+        self.state.value, spent, self.step = _tabu(
+            self.scores, selection.usage, record, selection.n_fixed, self.random, self.step, goal, work, style
+        )
+        selection.problem.n_queries += self.step - before
+        return spent
+
+    def _anneal(self, record: Record, work: float, goal: float) -> float:
+        selection, problem = self.selection, self.selection.problem
+        free = selection.rows[selection.n_fixed :]
+        losses = self.state.losses(free)
+        is_paid_for = (losses > 0) & (problem.ground.costs[free] > 0)
+        if not is_paid_for.any():
+            return self._tabu(record, work, goal, _COVERING_ALL)
+        rate = float(np.quantile((losses / problem.prices[free])[is_paid_for], 0.1))
+        if self.annealing is None:
+            rows = np.union1d(np.flatnonzero(problem.opening_gains / problem.prices > 0.4 * rate), free)
+            rates = np.full(problem.n_groups, 0.8 * rate)
+            self.annealing = AnnealingState(
+                self.rng.permutation(rows), rows, np.zeros(problem.n_rows), rates, np.zeros(1)
+            )
+        self.annealing.rates.clip(rate / 30, rate * 30, out=self.annealing.rates)
+        heat = _HEAT * float(np.median(losses[is_paid_for]))
+        self.state.value, spent, n_tried = anneal(
+            self.scores, selection.usage, record, self.annealing, selection.n_fixed, self.random, heat, goal, work
+        )
+        problem.n_queries += n_tried
+        before = selection.rows
+        selection.shrink_to(selection.constraint)
+        for row in before[selection.usage.slot[before] < 0]:
+            note_change(record, row)
+        return spent + 3e5 + 50 * problem.n_rows
+
+
+@uncounted
+def _best_entering(
+    scores: CoverScores, usage: Usage, random: Array, n_items: int, barred_since: int
+) -> tuple[int, int]:
+    best, best_score, work = -1, -np.inf, 0
+    for _ in range(n_items):
+        item = scores.uncovered[pick(random, scores.n_uncovered[0])]
+        start, stop = scores.holder_starts[item], scores.holder_starts[item + 1]
+        work += 40 + 3 * (stop - start)
+        for entry in range(start, stop):
+            row = scores.holders[entry]
+            score = scores.score[row] * scores.per_price[row]
+            if (
+                score < best_score
+                or scores.moved_at[row] >= barred_since
+                or usage.costs[row] > usage.cap[usage.groups[row]]
+            ):
+                continue
+            if score > best_score or scores.moved_at[row] < scores.moved_at[best]:
+                best, best_score = row, score
+    return best, work
+
+
+@uncounted
+def _best_leaving(
+    scores: CoverScores, usage: Usage, random: Array, n_fixed: int, entered: int, barred_since: int
+) -> tuple[int, int]:
+    """The row that relieves the limit at the least loss, among a window of the selected rows."""
+    n_free = usage.tally[SIZE] - n_fixed
+    best, best_score, at, looked = entered, np.inf, pick(random, n_free), 0
+    while looked < n_free and (looked < 512 or best == entered):
+        row = usage.members[n_fixed + at]
+        at, looked = at + 1 if at + 1 < n_free else 0, looked + 1
+        score = scores.score[row] * scores.per_price[row]
+        if score <= best_score and row != entered and relieves(usage, row):
+            score = score if scores.moved_at[row] < barred_since else 1e300
+            if score < best_score or (score == best_score and scores.moved_at[row] < scores.moved_at[best]):
+                best, best_score = row, score
+    return best, 20 + 7 * looked
+
+
+@uncounted
+def _tabu(
+    scores: CoverScores,
+    usage: Usage,
+    record: Record,
+    n_fixed: int,
+    random: Array,
+    step: int,
+    goal: float,
+    work: float,
+    style: Style,
+) -> tuple[float, float, int]:
+    value, spent = reset(scores, usage), 0.0
+    while spent < work and record.value[0] < goal:
+        if not scores.n_uncovered[0]:
+            return value, np.inf, step
+        step += 1
+        row, done = _best_entering(
+            scores, usage, random, style.columns_tried, step - 1 - pick(random, style.longest_tabu)
+        )
+        spent += 100 + done
+        if row >= 0:
+            change, done = flip(scores, row, 1)
+            add_row(usage, row)
+            note_change(record, row)
+            value, spent, scores.moved_at[row], group = value + change, spent + done, step, usage.groups[row]
+            while usage.tally[CLAIMED] > usage.tally[MAX_SIZE] or usage.spent[group] > usage.cap[group]:
+                leaving, looked = _best_leaving(scores, usage, random, n_fixed, row, step - 1)
+                change, done = flip(scores, leaving, -1)
+                remove_row(usage, leaving)
+                note_change(record, leaving)
+                value, spent, scores.moved_at[leaving] = value + change, spent + done + looked, step
+                if leaving == row:
+                    break
+            if value > record.value[0]:
+                keep(record, usage, value)
+        for _ in range(min(scores.n_uncovered[0], _FEW_UNCOVERED if style.urgency_step else 0)):
+            item = scores.uncovered[pick(random, scores.n_uncovered[0])]
+            scores.urgency[item] += style.urgency_step * scores.weights[item]
+            spent += credit(scores, item, style.urgency_step * scores.weights[item])
+        if step % style.half_life == 0:
+            for item, weight in enumerate(scores.weights):
+                scores.urgency[item] = weight + 0.5 * (scores.urgency[item] - weight)
+            reset(scores, usage)
+            spent += 5 * len(scores.weights) + len(scores.score)
+    return value, spent, step

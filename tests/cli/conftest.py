@@ -1,0 +1,1 @@
+from tests.vision.conftest import embedded, embedder, folder, photo  # noqa: F401
