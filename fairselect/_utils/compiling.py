@@ -1,9 +1,10 @@
 """The one way this package compiles a function."""
 
+import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 from numba import njit
@@ -28,24 +29,63 @@ def uncounted(function: Function) -> Function:
 
 
 def _jit(function: Function, **options: Any) -> Function:
-    # numba's cache misses changes to callees in other files, so their checksum goes into the name.
-    files = {f.py_func.__code__.co_filename for f in function.__globals__.values() if _is_compiled(f)}
-    files.discard(function.__code__.co_filename)
-    if files:
-        function.__qualname__ += f"_{sum(map(_checksum, files)):x}"
+    if checksum := _checksum_of_imports(function):
+        function.__qualname__ += f"_{checksum:x}"
     # An option left unset is inherited from whichever caller happens to be compiled first.
     options = {"nogil": True, "error_model": "numpy", "_nrt": True, **options}
     jit: Any = njit
-    try:
-        return jit(cache=True, **options)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return jit(**options)(function)
+    dispatcher = jit(**options)(function)
+    with suppress(Exception):  # there may be no folder to write to, or no source file to watch
+        dispatcher.enable_caching()
+        dispatcher._cache = _ForgivingCache(dispatcher._cache)
+    return dispatcher
 
 
-def _is_compiled(value: object) -> bool:
-    return type(value).__name__ == "CPUDispatcher"
+class _ForgivingCache:
+    """numba's cache, except that a failure costs a compilation and not the fit.
+
+    A file may be cut short, the disk may be full, or an index may name a class that an upgrade has renamed:
+    numba unpickles the index before it checks whether it is fresh.
+    """
+
+    def __init__(self, stored: Any) -> None:
+        self._stored = stored
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stored, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        return self._attempt(self._stored.load_overload, *arguments)
+
+    def save_overload(self, *arguments: Any) -> None:
+        self._attempt(self._stored.save_overload, *arguments)
+
+    def _attempt(self, action: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return action(*arguments)
+        except Exception:
+            with suppress(OSError):
+                self._stored.flush()
+            return None
+
+
+def _checksum_of_imports(function: Callable[..., Any]) -> int:
+    """numba watches only the function's own file, and would miss a change to a callee or a tuple from another."""
+    checksums = set()
+    for value in function.__globals__.values():
+        is_compiled = type(value).__name__ == "CPUDispatcher"
+        is_named_tuple = isinstance(value, type) and hasattr(value, "_fields")
+        if not (is_compiled or is_named_tuple) or value.__module__ == function.__module__:
+            continue
+        checksums.add(_checksum_of_source(value.__module__))
+        checksums.add(zlib.crc32(value.__qualname__.encode()))  # a callee's name covers its own imports
+    return sum(checksums)
 
 
 @cache
-def _checksum(file: str) -> int:
-    return zlib.crc32(Path(file).read_bytes())
+def _checksum_of_source(module_name: str) -> int:
+    module: Any = sys.modules.get(module_name)
+    try:
+        return zlib.crc32(module.__loader__.get_data(module.__file__))  # the loader can read inside a zip
+    except (AttributeError, OSError):  # a frozen program has no source, and never changes
+        return 0
