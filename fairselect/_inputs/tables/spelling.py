@@ -1,0 +1,117 @@
+"""Numbers and dates that are written as text, in the ways that people and spreadsheets write them."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from datetime import datetime, timezone
+from functools import lru_cache
+
+import numpy as np
+
+from fairselect._utils.arrays import Array
+
+_GAPS = {"", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "nil", "missing", "?", "-", "--", ".", "\\n", "<na>"}
+_GAPS |= {"\N{EN DASH}", "\N{EM DASH}", "inf", "-inf", "infinity", "-infinity"}
+_GAPS |= {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+
+_CURRENCY = (
+    r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪¢]|\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|kr\.?|zł)(?![A-Za-z]))"
+)
+_ORNAMENTS = re.compile(rf"\s*{_CURRENCY}\s*|^'|(?<=\d)[ '\u2019](?=\d{{3}}(?!\d))")
+_MINUS = re.compile(r"\((.*)\)|[-\u2212\u2013]\s?(.*)|(.*)-")
+_NUMBER = r"\+?(?:[1-9]\d{{0,2}}(?:{group}\d{{2,3}})*{group}\d{{3}}|\d+|(?={point}\d))(?:{point}\d*)?(?:[eE][-+]?\d+)?"
+_NUMBERS = {
+    ".": re.compile(_NUMBER.format(point=r"\.", group=",")),
+    ",": re.compile(_NUMBER.format(point=",", group=r"\.")),
+}
+
+_CLOCK = re.compile(
+    r"(?:^|[T\s,]+)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?$",
+    re.IGNORECASE,
+)
+_WEEKDAY_OR_ORDINAL = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b", re.IGNORECASE)
+_MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.IGNORECASE)
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_DAY = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
+_LONGEST_DATE = 48
+_CENTURY_PIVOT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
+
+
+def is_gap(text: str) -> bool:
+    return text.lower() in _GAPS
+
+
+def parse_numbers(texts: Sequence[str], decimal: str = ".") -> Array:
+    """NaN for each text that is no number with this decimal mark."""
+    return np.array([_number(text, decimal) for text in texts], np.float64)
+
+
+def _number(text: str, decimal: str) -> float:
+    factor = 1.0
+    if not _NUMBERS[decimal].fullmatch(text):
+        text = _ORNAMENTS.sub("", unicodedata.normalize("NFKC", text))
+        if negative := _MINUS.fullmatch(text):
+            text, factor = "".join(negative.groups("")), -1.0
+        if text.endswith("%"):
+            text, factor = text[:-1].rstrip(), factor / 100
+        if not _NUMBERS[decimal].fullmatch(text):
+            return np.nan
+    number = factor * float(text.replace(",", "") if decimal == "." else text.replace(".", "").replace(",", "."))
+    return number if abs(number) < np.inf else np.nan
+
+
+def parse_dates(texts: Sequence[str], order: str = "dmy") -> Array:
+    """Seconds since 1970, or NaN. ``order``, "dmy" or "mdy", is for dates such as 01/02/2024."""
+    return np.array([_moment(text, order) for text in texts], np.float64)
+
+
+def _moment(text: str, order: str) -> float:
+    if len(text) > _LONGEST_DATE:
+        return np.nan
+    clock = _CLOCK.search(text)
+    if clock is None:
+        return _midnight(text, order)
+    hour = int(clock["hour"])
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"].lower() == "p")
+    seconds = 3600 * hour + 60 * int(clock["minute"]) + float((clock["second"] or "0").replace(",", "."))
+    if clock["sign"]:
+        offset = 3600 * int(clock["zone_hour"]) + 60 * int(clock["zone_minute"] or 0)
+        seconds -= offset if clock["sign"] == "+" else -offset
+    return seconds + (_midnight(text[: clock.start()], order) if clock.start() else 0)
+
+
+@lru_cache(maxsize=2**16)
+def _midnight(text: str, order: str) -> float:
+    parts = _year_month_day(_WEEKDAY_OR_ORDINAL.sub("", text).strip(", "), order)
+    if parts is None or len(parts[0]) not in (2, 4):
+        return np.nan
+    year, month, day = map(int, parts)
+    if len(parts[0]) == 2:
+        year += 2000 if year < _CENTURY_PIVOT else 1900
+    try:
+        return datetime(year, month, day, tzinfo=timezone.utc).timestamp()
+    except (ValueError, OverflowError):
+        return np.nan
+
+
+def _year_month_day(text: str, order: str) -> tuple[str, str, str] | None:
+    if name := _MONTH_NAME.search(text):
+        month = str(_MONTHS.index(name[1].lower()) + 1)
+        numbers = re.findall(r"[^-/.,\s]+", text.replace(name[0], " "))
+        if not all(number.isdecimal() for number in numbers):
+            return None
+        if len(numbers) == 1 and len(numbers[0]) == 4:
+            return numbers[0], month, "1"
+        if len(numbers) != 2:
+            return None
+        return (numbers[0], month, numbers[1]) if len(numbers[0]) == 4 else (numbers[1], month, numbers[0])
+    if whole_month := re.fullmatch(r"((?:19|20)\d\d)[-/](\d\d)", text):
+        return whole_month[1], whole_month[2], "1"
+    if not (day := _DAY.fullmatch(re.sub("[年月]", "-", text).removesuffix("日"))):
+        return None
+    first, _, second, third = day.groups()
+    if len(first) == 4:
+        return first, second, third
+    return (third, second, first) if order == "dmy" else (third, first, second)
