@@ -133,7 +133,7 @@ def _from_objects(cells: list[Any]) -> Column:
         positions: dict[Any, int] = {}
         codes = np.array([positions.setdefault(cell, len(positions)) for cell in cells], np.int64)
         return _from_labels("strings", codes, list(positions))
-    cells = [None if _is_gap(cell) else cell for cell in cells]
+    cells = [None if is_missing(cell) else cell for cell in cells]
     types = set(map(type, cells)) - {type(None)}
     if all(issubclass(kind, Real | Decimal) and kind is not bool for kind in types):
         return _from_numpy(np.array([np.nan if cell is None else float(cell) for cell in cells]))
@@ -172,7 +172,7 @@ def _from_labels(kind: Any, codes: Array, values: list[Any]) -> Column:
 def label_of(cell: Any) -> str:
     if isinstance(cell, str):
         return cell.strip()
-    if _is_gap(cell):
+    if is_missing(cell):
         return ""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
@@ -183,7 +183,7 @@ def label_of(cell: Any) -> str:
     return cell.hex() if isinstance(cell, bytes) else str(cell)
 
 
-def _is_gap(cell: Any) -> bool:
+def is_missing(cell: Any) -> bool:
     if isinstance(cell, float | np.floating):
         return bool(cell != cell)
     return cell is None or type(cell).__name__ in ("NAType", "NaTType")
