@@ -7,6 +7,7 @@ from fairselect._estimators.quota import QuotaSelector
 from fairselect._estimators.report import GroupReport, Report
 from fairselect._estimators.wrappers.fit_on_subset import FitOnSubset
 from fairselect._estimators.wrappers.resampler import Resampler
+from fairselect._inputs.tables import TableEncoder
 from fairselect._utils.pickling import publish
 from fairselect._utils.warnings import TargetNotReachedWarning
 
@@ -21,6 +22,7 @@ __all__ = [
     "QuotaSelector",
     "Report",
     "Resampler",
+    "TableEncoder",
     "TargetNotReachedWarning",
     "algorithms",
     "objectives",
