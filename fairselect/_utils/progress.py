@@ -1,6 +1,7 @@
 """Progress bars that follow the estimators' ``verbose`` parameter."""
 
 import sys
+from functools import cache
 from typing import Any
 
 _QUIET_SECONDS = 2.0
@@ -8,10 +9,8 @@ _QUIET_SECONDS = 2.0
 
 def progress_bar(verbose: bool | int | str, description: str, total: float | None, unit: str = "it") -> Any:
     """A tqdm bar. With ``verbose="auto"`` it shows after two seconds, and only where a person watches."""
-    from tqdm import tqdm
-
     automatic = verbose == "auto"
-    return tqdm(
+    return _bar_class()(
         desc=description,
         total=total,
         unit=unit,
@@ -19,6 +18,18 @@ def progress_bar(verbose: bool | int | str, description: str, total: float | Non
         delay=_QUIET_SECONDS if automatic else 0,
         leave=not automatic,
     )
+
+
+@cache
+def _bar_class() -> Any:
+    """tqdm's own bar leaves a thread behind, and takes a lock that fixes multiprocessing's start method."""
+    from tqdm.std import TqdmDefaultWriteLock, tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0
+
+    Bar.set_lock(TqdmDefaultWriteLock.th_lock)  # shared with the user's bars
+    return Bar
 
 
 def _is_watched() -> bool:

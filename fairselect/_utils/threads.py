@@ -4,6 +4,7 @@ BLAS and FAISS run on one thread each, and all parallel work goes through `paral
 tasks. So ``n_jobs`` limits every library alike, results do not depend on it, and Ctrl-C gets through.
 """
 
+import math
 import os
 import threading
 from collections import deque
@@ -22,6 +23,11 @@ from fairselect._utils.progress import progress_bar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+_TASKS_AHEAD_PER_THREAD = 2
+_SHORTEST_TASK_NS = 3e5  # less work does not repay waking a thread
+_LONGEST_TASK_NS = 5e7  # Ctrl-C waits for the running tasks
+_ALIGNMENT = 4  # loops may take four entries together, so whole fours round alike on any number of threads
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ def parallel_map(function: Callable[[Task], Result], tasks: Iterable[Task]) -> I
     try:
         for task in tasks:
             pending.append(runtime.pool.submit(function, task))
-            if len(pending) > 2 * runtime.n_threads:
+            if len(pending) > _TASKS_AHEAD_PER_THREAD * runtime.n_threads:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -84,12 +90,11 @@ def slices(length: int, size: float) -> list[slice]:
 def share_out(function: Callable[[slice], object], length: int, nanoseconds_each: float) -> None:
     """Run over ``range(length)`` in slices, on several threads when the work repays waking them."""
     runtime, work = _current.get(), length * nanoseconds_each
-    if work < 6e5:
+    if work < 2 * _SHORTEST_TASK_NS:
         function(slice(0, length))
         return
-    n_parts = max(min(runtime.n_threads, work // 3e5), work // 5e7)
-    # Loops may take four entries together, so whole fours keep rounding the same on any number of threads.
-    parts = slices(length, 4 * -(-length // (4 * n_parts)))
+    n_parts = max(min(runtime.n_threads, work // _SHORTEST_TASK_NS), work // _LONGEST_TASK_NS)
+    parts = slices(length, _ALIGNMENT * math.ceil(length / (_ALIGNMENT * n_parts)))
     if runtime.pool is None or not 1 < len(parts) <= runtime.n_threads:
         parallel_for(function, parts)
         return
@@ -129,25 +134,37 @@ class _OneBlasThread:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._blas: Any = None
-        self._limits: Any = None
+        self._original_counts: list[tuple[Any, int]] = []
 
     def __enter__(self) -> None:
         with self._lock:
-            if self._blas is None:
-                # OpenMP builds count threads per caller; FAISS's is limited where it is called.
-                found = ThreadpoolController().select(user_api="blas")
-                paths = [lib["filepath"] for lib in found.info() if lib.get("threading_layer") != "openmp"]
-                self._blas = found.select(filepath=paths)
             if not self._users:
-                self._limits = self._blas.limit(limits=1)
+                self._original_counts = [(library, library.num_threads) for library in _shared_blas().lib_controllers]
+                _set_thread_counts([(library, 1) for library, _ in self._original_counts])
             self._users += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limits.restore_original_limits()
+                # A count that somebody else has changed meanwhile stays as they set it.
+                _set_thread_counts([(library, n) for library, n in self._original_counts if library.num_threads == 1])
+
+
+@cache
+def _shared_blas() -> ThreadpoolController:
+    """OpenMP builds are left out, as they count threads for each caller. FAISS's is limited where it is called."""
+    found = ThreadpoolController().select(user_api="blas")
+    paths = [library["filepath"] for library in found.info() if library.get("threading_layer") != "openmp"]
+    return found.select(filepath=paths)
+
+
+def _set_thread_counts(counts: list[tuple[Any, int]]) -> None:
+    # From threadpoolctl 3.8, a thread that sets OpenBLAS's limit locks the others out until it leaves a limiter.
+    # Leaving one over no library at all lifts that lock, and keeps the new counts.
+    with _shared_blas().select(filepath=[]).limit():
+        for library, count in counts:
+            library.set_num_threads(count)
 
 
 _one_blas_thread = _OneBlasThread()
