@@ -1,12 +1,22 @@
-"""What a selector did, as text and as a notebook table."""
+"""What a selector did, as text, as a notebook table and as a page."""
 
+import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 from unicodedata import combining, east_asian_width
 
+import numpy as np
+
+from fairselect._estimators.page import sections
+from fairselect._estimators.page.evidence import Evidence, gather
+from fairselect._utils.whole_file import whole_file
+
 _MOST_GROUPS = 60
+_MOST_GROUPS_ON_A_PAGE = 500
+_MOST_COLUMNS = 40
+_TECHNICAL_TOTALS = ("Queries", "Plan", "Similarity")
 
 
 @dataclass(frozen=True)
@@ -62,14 +72,51 @@ class Report:
         ``pandas.DataFrame(report.groups)`` makes a frame of them.
     totals : dict of str to str
         The lines below the table. They are for reading: programs should use the selector's attributes.
+        "Plan", "Queries" and "Similarity" say how the fit was computed, and are not printed.
     notes : tuple of str
         What was estimated or approximated, if anything.
+    columns : dict or None
+        With ``features="table"``, what was done with each column.
     """
 
     title: str
     groups: tuple[GroupReport, ...]
     totals: dict[str, str]
     notes: tuple[str, ...]
+    # Older pickles lack these two, and find the defaults on the class.
+    columns: dict[Any, str] | None = None
+    _selection: dict[str, Any] | None = field(default=None, compare=False)
+
+    def to_html(
+        self,
+        data: Any = None,
+        *,
+        images: Any = None,
+        path: str | os.PathLike[str] | None = None,
+        title: str | None = None,
+    ) -> str:
+        """One self-contained page with the shares asked and got, the coverage curve and the selected rows.
+
+        Parameters
+        ----------
+        data : frame, Arrow table, array or sequence of texts, default=None
+            The fitted rows, or others aligned with them. The page then shows the selected rows' cells, and each
+            column's distribution in the subset beside the data. A selector does not keep them itself.
+        images : sequence of paths, PIL images or arrays, default=None
+            One for each fitted row. The page then shows thumbnails of the selected ones.
+        path : str or path, default=None
+            Also save the page here.
+        title : str, default=None
+            The page's heading.
+        """
+        selection = self._selection or {}
+        if not selection and (data is not None or images is not None):
+            raise ValueError("This report does not know which rows were selected. Call the selector's report() again.")
+        page = page_of(self, gather(data, images, selection.get("ranking", ()), selection.get("n_rows")), title)
+        if path is not None:
+            with whole_file(path) as draft:
+                draft.write_text(page, encoding="utf-8")
+        return page
 
     def __repr__(self) -> str:
         table = self._table()
@@ -78,9 +125,9 @@ class Report:
             "  ".join([name + " " * (widths[0] - _width(name)), *map(str.rjust, numbers, widths[1:])])
             for name, *numbers in table
         ]
-        width = max(map(len, self.totals)) + 1
-        totals = [f"{name + ':':<{width}} {text}" for name, text in self.totals.items()]
-        return "\n".join([self.title, "", *lines, "", *totals, *self._footnotes()])
+        totals = _aligned({f"{name}:": text for name, text in self._plain_totals().items()})
+        columns = ["", "Columns:", *(f"  {line}" for line in _aligned(self._column_notes()))] if self.columns else []
+        return "\n".join([self.title, "", *lines, "", *totals, *self._footnotes(), *columns])
 
     def _repr_html_(self) -> str:
         def row(cells: list[str], tag: str) -> str:
@@ -95,22 +142,76 @@ class Report:
             )
 
         head, *body = self._table()
-        lines = [f"<strong>{_as_text(name)}:</strong> {_as_text(text)}" for name, text in self.totals.items()]
+        lines = [f"<strong>{_as_text(name)}:</strong> {_as_text(text)}" for name, text in self._plain_totals().items()]
+        columns = [f"<code>{_as_text(name)}</code> {_as_text(note)}" for name, note in self._column_notes().items()]
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{_as_text(self.title)}</strong></p>'
             f"<table><thead>{row(head, 'th')}</thead><tbody>{''.join(row(line, 'td') for line in body)}</tbody></table>"
-            f"<p>{'<br/>'.join(lines + [_as_text(note) for note in self._footnotes()])}</p></div>"
+            f"<p>{'<br/>'.join(lines + [_as_text(note) for note in self._footnotes()] + columns)}</p></div>"
         )
 
-    def _table(self) -> list[list[str]]:
-        shown = {name: show for name, (field, show) in _COLUMNS.items() if getattr(self.groups[0], field) is not None}
-        groups = self.groups[:_MOST_GROUPS]
+    def _plain_totals(self) -> dict[str, str]:
+        return {name: text for name, text in self.totals.items() if name not in _TECHNICAL_TOTALS}
+
+    def _column_notes(self) -> dict[str, str]:
+        columns = self.columns or {}
+        notes = dict(zip(_names(list(columns)[:_MOST_COLUMNS]), columns.values(), strict=False))
+        return notes | ({"and": f"{len(columns) - len(notes):,} more"} if len(columns) > _MOST_COLUMNS else {})
+
+    def _table(self, most: int = _MOST_GROUPS) -> list[list[str]]:
+        groups = self.groups[:most]
+        shown = {
+            name: show
+            for name, (attribute, show) in _COLUMNS.items()
+            if all(getattr(group, attribute) is not None for group in groups)
+        }
         named = zip(_names([group.label for group in groups]), groups, strict=True)
         return [["group", *shown], *([name, *(show(group) for show in shown.values())] for name, group in named)]
 
-    def _footnotes(self) -> list[str]:
-        hidden = len(self.groups) - _MOST_GROUPS
+    def _footnotes(self, most: int = _MOST_GROUPS) -> list[str]:
+        hidden = len(self.groups) - most
         return [*self.notes, *([f"{hidden:,} more groups are in report().groups."] if hidden > 0 else [])]
+
+
+def report_of(selector: Any) -> Report:
+    """The report of a fitted selector, which need not have every fitted attribute."""
+    contents = selector._report_contents
+    ranking = np.asarray(getattr(selector, "ranking_", selector.indices_))
+    selection = {
+        "n_rows": getattr(selector, "n_rows_in_", None),
+        "ranking": ranking.tolist(),
+        "is_ranked": hasattr(selector, "ranking_"),
+        "stands_for": _stands_for(selector, ranking),
+        "coverage_path": np.asarray(getattr(selector, "coverage_path_", ())).tolist(),
+    }
+    groups = tuple(GroupReport(**group) for group in contents["groups"])
+    columns = dict(contents.get("columns") or {}) or None
+    return Report(contents["title"], groups, dict(contents["totals"]), tuple(contents["notes"]), columns, selection)
+
+
+def _stands_for(selector: Any, ranking: np.ndarray) -> list[float]:
+    representative = getattr(selector, "representative_", None)
+    if representative is None or not len(ranking):
+        return []
+    return np.bincount(representative[representative >= 0], minlength=ranking.max() + 1)[ranking].tolist()
+
+
+def page_of(report: Report, evidence: Evidence, heading: str | None) -> str:
+    selection = report._selection or {"ranking": (), "stands_for": (), "is_ranked": False, "coverage_path": ()}
+    notes = [*report._footnotes(_MOST_GROUPS_ON_A_PAGE), *evidence.remarks]
+    return sections.document(
+        heading or "A subset chosen by fairselect",
+        sections.summary(report.title, report._plain_totals(), notes),
+        sections.shares(report._table(_MOST_GROUPS_ON_A_PAGE), report.groups[:_MOST_GROUPS_ON_A_PAGE]),
+        sections.distributions(evidence, report.columns or {}),
+        sections.coverage(selection["coverage_path"]),
+        sections.selected_rows(selection["ranking"], selection["stands_for"], selection["is_ranked"], evidence),
+    )
+
+
+def _aligned(lines: dict[str, str]) -> list[str]:
+    width = max(map(_width, lines), default=0)
+    return [f"{name}{' ' * (width - _width(name))} {text}" for name, text in lines.items()]
 
 
 def _names(labels: list[Any]) -> list[str]:

@@ -10,7 +10,7 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from fairselect._inputs.containers import is_frame, is_from
-from fairselect._inputs.tables.columns import columns_of, is_missing
+from fairselect._inputs.tables.columns import cells_of, columns_of, is_missing
 from fairselect._inputs.tables.sentences import DEFAULT_MODEL, embed_texts, load_model
 from fairselect._utils.pickling import VersionedPickle
 
@@ -129,7 +129,7 @@ def _as_texts(X: Any) -> list[str]:
         X = columns[0]
     if isinstance(X, str | bytes | Mapping | Set) or not np.iterable(X):
         raise TypeError(f"X must be a sequence of texts, got a {type(X).__name__}. For one text, pass [text].")
-    texts = ["" if is_missing(cell) else cell for cell in (X.to_pylist() if hasattr(X, "to_pylist") else X)]
+    texts = ["" if is_missing(cell) else cell for cell in cells_of(X)]
     for row, text in enumerate(texts):
         if not isinstance(text, str):
             raise TypeError(f"X must hold texts, but row {row} holds a {type(text).__name__}. Convert it to str.")

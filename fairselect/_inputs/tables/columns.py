@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, timezone
@@ -36,10 +37,35 @@ class Column:
         if self.kind in ("strings", "categories"):
             return self
         distinct, codes = np.unique(self.values, return_inverse=True, axis=0 if self.kind == "vectors" else None)
-        return _from_labels("strings", codes.ravel(), distinct.tolist())
+        is_dates = self.kind == "dates"
+        return _from_labels("strings", codes.ravel(), list(map(_iso_date, distinct)) if is_dates else distinct.tolist())
+
+    def take(self, rows: Array) -> "Column":
+        if self.labels:
+            return _from_labels(self.kind, self.values[rows], self.labels)
+        return Column(self.kind, self.values[rows])
+
+    def relabelled(self, labels: Sequence[str]) -> "Column":
+        """With another name for each label. Those that get the same name become one."""
+        return _from_labels(self.kind, self.values, labels)
 
     def label_counts(self) -> Array:
         return np.bincount(self.values, minlength=len(self.labels))
+
+
+def concatenate(parts: Sequence[Column]) -> Column:
+    """One column from its chunks. A chunk that holds only gaps takes the kind of the others."""
+    filled = [part for part in parts if list(part.labels) != [""]] or parts
+    kind, shape = filled[0].kind, filled[0].values.shape[1:]
+    if not filled[0].labels and all((part.kind, part.values.shape[1:]) == (kind, shape) for part in filled):
+        blocks = [np.full((len(part.values), *shape), np.nan) if part.labels else part.values for part in parts]
+        return Column(kind, np.concatenate(blocks))
+    labels: list[str] = []
+    codes = []
+    for part in map(Column.labelled, parts):
+        codes.append(part.values + len(labels))
+        labels += part.labels
+    return _from_labels("categories" if kind == "categories" else "strings", np.concatenate(codes), labels)
 
 
 def columns_of(frame: Any) -> dict[Any, Any]:
@@ -53,6 +79,8 @@ def columns_of(frame: Any) -> dict[Any, Any]:
         pairs = [pair for pair in zip(frame.schema.names, frame.columns, strict=True) if pair[0] not in index]
     elif isinstance(frame, np.ndarray) and frame.ndim == 2:
         pairs = list(enumerate(frame.T))
+    elif isinstance(frame, dict) and all(isinstance(cells, Column) for cells in frame.values()):
+        pairs = list(frame.items())
     else:
         raise TypeError(
             f"A table must be a pandas or polars DataFrame or an Arrow table, got a {type(frame).__name__}. "
@@ -65,7 +93,14 @@ def columns_of(frame: Any) -> dict[Any, Any]:
     return {name: cells for name, cells in pairs if not _STORED_INDEX.fullmatch(str(name))}
 
 
+def cells_of(cells: Any) -> list[Any]:
+    """A column in any container as Python values."""
+    return cells.to_pylist() if hasattr(cells, "to_pylist") else list(cells)
+
+
 def read_column(cells: Any) -> Column:
+    if isinstance(cells, Column):
+        return cells
     if is_from(cells, "pandas", "Series"):
         return _from_pandas(cells)
     if is_from(cells, "polars", "Series"):
@@ -97,7 +132,7 @@ def _from_polars(series: Any) -> Column:
     if series.dtype in (polars.Date, polars.Datetime, polars.Duration):
         return _from_numpy(series.to_numpy())
     if series.dtype in (polars.Categorical, polars.Enum):
-        return _from_labels("categories", np.arange(len(series)), series.to_list())
+        return _from_labels("categories", *_factorise(series.to_list()))
     return _from_objects(series.to_list())
 
 
@@ -130,9 +165,7 @@ def _from_numpy(values: Array) -> Column:
 
 def _from_objects(cells: list[Any]) -> Column:
     if set(map(type, cells)) <= {str, bool, type(None)}:
-        positions: dict[Any, int] = {}
-        codes = np.array([positions.setdefault(cell, len(positions)) for cell in cells], np.int64)
-        return _from_labels("strings", codes, list(positions))
+        return _from_labels("strings", *_factorise(cells))
     cells = [None if is_missing(cell) else cell for cell in cells]
     types = set(map(type, cells)) - {type(None)}
     if all(issubclass(kind, Real | Decimal) and kind is not bool for kind in types):
@@ -159,19 +192,26 @@ def _stack(cells: list[Any]) -> Array | None:
     return np.where(np.isfinite(vectors), vectors, np.nan)
 
 
-def _from_labels(kind: Any, codes: Array, values: list[Any]) -> Column:
-    """Labels are numbered in order of appearance, and those that differ only in outer spaces become one."""
-    used, first, codes = np.unique(codes, return_index=True, return_inverse=True)
-    positions: dict[str, int] = {}
-    renumbered = np.empty(len(used), np.int64)
-    for at in np.argsort(first).tolist():
-        renumbered[at] = positions.setdefault(label_of(values[used[at]]), len(positions))
-    return Column(kind, renumbered[codes], list(positions))
+def _factorise(cells: list[Any]) -> tuple[Array, list[Any]]:
+    distinct = list(dict.fromkeys(cells))
+    positions = dict(zip(distinct, range(len(distinct)), strict=True))
+    return np.fromiter(map(positions.__getitem__, cells), np.int64, len(cells)), distinct
+
+
+def _from_labels(kind: Any, codes: Array, values: Sequence[Any]) -> Column:
+    """Labels are numbered in order of appearance, and values with the same label become one."""
+    first_row = np.full(len(values), len(codes))
+    np.minimum.at(first_row, codes, np.arange(len(codes)))
+    used = np.argsort(first_row, kind="stable")[: np.count_nonzero(first_row < len(codes))]
+    renumbered = np.zeros(len(values), np.int64)
+    renumbered[used], labels = _factorise([label_of(values[at]) for at in used.tolist()])
+    return Column(kind, renumbered[codes], labels)
 
 
 def label_of(cell: Any) -> str:
+    """A cell as text, without the differences that a reader cannot see: spacing, and how an accent is stored."""
     if isinstance(cell, str):
-        return cell.strip()
+        return " ".join((cell if cell.isascii() else unicodedata.normalize("NFC", cell)).split())
     if is_missing(cell):
         return ""
     if isinstance(cell, float) and cell.is_integer():
@@ -197,3 +237,9 @@ def _seconds(moment: date | time | timedelta) -> float:
     elif not isinstance(moment, datetime):
         moment = datetime.combine(moment, time())
     return (moment.replace(tzinfo=moment.tzinfo or timezone.utc) - _EPOCH).total_seconds()
+
+
+def _iso_date(seconds: float) -> str:
+    if np.isnan(seconds):
+        return ""
+    return str(np.datetime64(round(seconds * 1000), "ms")).removesuffix(".000").removesuffix("T00:00:00")

@@ -9,8 +9,17 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from fairselect._inputs.tables.columns import Column, columns_of, read_column
-from fairselect._inputs.tables.encodings import ENCODINGS, Categories, Encoding, Numbers, Sentences, Vectors, Words
-from fairselect._inputs.tables.kinds import is_code, is_identifier, is_text, readings
+from fairselect._inputs.tables.encodings import (
+    ENCODINGS,
+    Categories,
+    Encoding,
+    Numbers,
+    Sentences,
+    Vectors,
+    Words,
+    as_categories,
+)
+from fairselect._inputs.tables.kinds import count_gaps, is_code, is_identifier, is_text, readings
 from fairselect._inputs.tables.sentences import DEFAULT_MODEL, has_text_extra, load_model
 from fairselect._inputs.tables.spelling import is_gap
 from fairselect._utils.arrays import Array
@@ -101,7 +110,8 @@ class TableEncoder(TransformerMixin, VersionedPickle, auto_wrap_output_keys=None
         if not n_rows:
             raise ValueError("The table has no rows.")
         blocks = []
-        for name, (kind, state) in self._encodings.items():
+        # In the order of their names, so that the order of the columns cannot even change a rounding error.
+        for name, (kind, state) in sorted(self._encodings.items(), key=lambda item: str(item[0]).casefold()):
             try:
                 blocks.append(ENCODINGS[kind](**state).encode(columns[name]))
             except ValueError as error:
@@ -124,10 +134,7 @@ class TableEncoder(TransformerMixin, VersionedPickle, auto_wrap_output_keys=None
         if not keep and is_identifier(name, column):
             return None, _IDENTIFIER
         if column.labels or is_code(name, column):
-            column = column.labelled()
-            n_gaps = column.label_counts()[column.labels.index("")] if "" in column.labels else 0
-            n_labels = len(column.labels) - bool(n_gaps)
-            return Categories.fit(column), f"{n_labels:,} categor{'y' if n_labels == 1 else 'ies'}{_missing(n_gaps)}"
+            return Categories.fit(column, style), _categories_note(as_categories(column))
         return Numbers.fit(column, style), f"{column.kind}{_missing(np.isnan(column.values).sum())}{remark}"
 
     def _for_text(self, column: Column) -> tuple[Encoding, str]:
@@ -159,6 +166,12 @@ def _why_useless(column: Column) -> str | None:
     else:
         is_empty, is_constant = bool(np.isnan(column.values).all()), bool((column.values == column.values[0]).all())
     return "empty" if is_empty else "the same in every row" if is_constant else None
+
+
+def _categories_note(column: Column) -> str:
+    n_gaps = count_gaps(column)
+    n_labels = len(column.labels) - bool(n_gaps)
+    return f"{n_labels:,} {'category' if n_labels == 1 else 'categories'}{_missing(n_gaps)}"
 
 
 def _missing(n_gaps: int) -> str:

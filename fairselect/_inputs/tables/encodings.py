@@ -16,6 +16,7 @@ from sklearn.preprocessing import OneHotEncoder, normalize
 from fairselect._inputs.tables.columns import Column
 from fairselect._inputs.tables.kinds import parsed
 from fairselect._inputs.tables.sentences import embed_texts
+from fairselect._inputs.tables.spelling import folded
 from fairselect._utils.arrays import Array
 
 _BULK = (0.1, 0.9)
@@ -81,17 +82,22 @@ class Categories:
 
     one_hot: OneHotEncoder
     hashed_width: int
+    style: str | None
+    """How the labels are spelled, if they are numbers."""
 
     @classmethod
-    def fit(cls, column: Column) -> "Categories":
+    def fit(cls, column: Column, style: str) -> "Categories":
+        number_style = None if column.labels else style
+        column = as_categories(column)
         is_wide = len(column.labels) > _MOST_EXACT_CATEGORIES
         commonest = np.argsort(-column.label_counts(), kind="stable")[: _EXACT_OF_WIDE if is_wide else None]
         labels = np.array([column.labels[at] for at in commonest], object)
         one_hot = OneHotEncoder(categories=[labels], handle_unknown="ignore", sparse_output=False, dtype=np.float32)
-        return cls(one_hot.set_output(transform="default").fit(labels[:, None]), _HASHED_WIDTH if is_wide else 1)
+        one_hot.set_output(transform="default").fit(labels[:, None])
+        return cls(one_hot, _HASHED_WIDTH if is_wide else 1, number_style)
 
     def encode(self, column: Column) -> Array:
-        column = column.labelled()
+        column = as_categories(parsed(column, self.style) if self.style else column)
         labels = np.array(column.labels, object)
         exact = self.one_hot.transform(labels[:, None])
         is_other = ~exact.any(axis=1)
@@ -102,6 +108,11 @@ class Categories:
     def _hash(self, labels: Array) -> Array:
         tokens = ([f"{turn} {label!a}" for turn in range(_HASHES_PER_LABEL)] for label in labels)
         return normalize(FeatureHasher(self.hashed_width, input_type="string").transform(tokens)).toarray()
+
+
+def as_categories(column: Column) -> Column:
+    column = column.labelled()
+    return column.relabelled([folded(label) for label in column.labels])
 
 
 @dataclass

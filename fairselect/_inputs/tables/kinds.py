@@ -51,22 +51,22 @@ def readings(column: Column) -> list[Reading]:
     """The styles that explain most cells: none if these are words, and two if the cells leave the style open."""
     if column.kind != "strings":
         return []
-    is_filled = np.array([not is_gap(label) for label in column.labels], bool)
-    labels = [label for label, filled in zip(column.labels, is_filled, strict=True) if filled]
-    if not labels or any(_PADDED_CODE.fullmatch(label) for label in labels):
+    probe = _probe(column.labels)
+    hits = {style: np.isfinite(parse(probe, style)).sum() for style, parse in _PARSERS.items()}
+    if not any(hits.values()) or any(map(_PADDED_CODE.fullmatch, column.labels)):
         return []
     counts = column.label_counts()
-    probe = labels[:: max(1, len(labels) // _LABELS_TO_PROBE)]
     found: list[Reading] = []
     most_read = 0
     for style, parse in _PARSERS.items():
-        if np.isnan(parse(probe, style)).all():
+        if hits[style] < max(hits.values()):
             continue
         values = parse(column.labels, style)
         is_read = ~np.isnan(values)
         n_read = counts[is_read].sum()
-        has_few_words = (is_filled & ~is_read).sum() <= _FEW_ODD_LABELS and is_read.sum() >= _MANY_LABELS
-        if n_read < most_read or not (has_few_words or n_read >= _MOSTLY * counts[is_filled].sum()):
+        words = [at for at in np.flatnonzero(~is_read).tolist() if not is_gap(column.labels[at])]
+        has_few_words = len(words) <= _FEW_ODD_LABELS and is_read.sum() >= _MANY_LABELS
+        if n_read < most_read or not (has_few_words or n_read >= _MOSTLY * (n_read + counts[words].sum())):
             continue
         reading = Reading(style, Column("dates" if parse is parse_dates else "numbers", values[column.values]))
         found = [*found, reading] if n_read == most_read else [reading]
@@ -77,11 +77,10 @@ def readings(column: Column) -> list[Reading]:
 def is_text(column: Column) -> bool:
     """Phrases, and too many different ones to be categories."""
     labels = [label for label in column.labels if label]
-    n_filled = len(column.values) - _count_gaps(column)
+    n_filled = len(column.values) - count_gaps(column)
     if len(labels) <= min(_MOST_CATEGORIES_OF_PHRASES, n_filled / 2):
         return False
-    probe = labels[:: max(1, len(labels) // _LABELS_TO_PROBE)]
-    return bool(np.mean([len(_WORD.findall(label)) for label in probe]) >= _FEWEST_WORDS_IN_TEXT)
+    return bool(np.mean([len(_WORD.findall(label)) for label in _probe(labels)]) >= _FEWEST_WORDS_IN_TEXT)
 
 
 def is_code(name: Any, column: Column) -> bool:
@@ -94,7 +93,7 @@ def is_identifier(name: Any, column: Column) -> bool:
     if column.kind in ("dates", "vectors"):
         return False
     if column.kind != "numbers":
-        n_gaps = _count_gaps(column)
+        n_gaps = count_gaps(column)
         n_labels = len(column.labels) - bool(n_gaps)
         return n_labels > 2 and n_labels >= _MOSTLY * (len(column.values) - n_gaps)
     values = column.values[~np.isnan(column.values)]
@@ -116,7 +115,11 @@ def _is_counter(distinct: Array, n_repeats: int) -> bool:
     return bool(expected_repeats >= _SURPRISING_COLLISIONS * (1 + n_repeats))
 
 
-def _count_gaps(column: Column) -> int:
+def _probe(labels: Sequence[str]) -> Sequence[str]:
+    return labels[:: max(1, len(labels) // _LABELS_TO_PROBE)]
+
+
+def count_gaps(column: Column) -> int:
     return int((column.values == column.labels.index("")).sum()) if "" in column.labels else 0
 
 

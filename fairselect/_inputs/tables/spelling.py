@@ -14,6 +14,9 @@ _GAPS = {"", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "nil", "missing"
 _GAPS |= {"\N{EN DASH}", "\N{EM DASH}", "inf", "-inf", "infinity", "-infinity"}
 _GAPS |= {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
 
+_WHOLE_WITH_DECIMALS = re.compile(r"-?\d+\.0")
+_LONGEST_CODE = 2
+
 _CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪¢]|\b(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|kr\.?|zł)(?![A-Za-z]))"
 )
@@ -42,12 +45,26 @@ def is_gap(text: str) -> bool:
     return text.lower() in _GAPS
 
 
+def folded(label: str) -> str:
+    """The same for "White", "white" and "White.", and for "1" and "1.0". Case may matter in a short code."""
+    label = unicodedata.normalize("NFKC", label)
+    if _WHOLE_WITH_DECIMALS.fullmatch(label):
+        return label.partition(".")[0]
+    return label if len(label) <= _LONGEST_CODE else label.casefold().removesuffix(".")
+
+
 def parse_numbers(texts: Sequence[str], decimal: str = ".") -> Array:
     """NaN for each text that is no number with this decimal mark."""
     return np.array([_number(text, decimal) for text in texts], np.float64)
 
 
 def _number(text: str, decimal: str) -> float:
+    if "_" not in text and (decimal == "." or "." not in text):
+        try:
+            number = float(text if decimal == "." else text.replace(",", "."))
+            return number if abs(number) < np.inf else np.nan
+        except ValueError:
+            pass
     factor = 1.0
     if not _NUMBERS[decimal].fullmatch(text):
         text = _ORNAMENTS.sub("", unicodedata.normalize("NFKC", text))
