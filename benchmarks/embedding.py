@@ -24,12 +24,16 @@ from benchmarks.datasets import data_path
 from fairselect.vision import ResNet18Embedder, list_images
 
 
-def plain_loop(folder, checkpoint, batch_size, num_workers):
-    """What one would write without fairselect."""
+def load_resnet(checkpoint):
     model = resnet18()
     model.load_state_dict(load_file(checkpoint))
     model.fc = torch.nn.Identity()
-    model.eval()
+    return model.eval()
+
+
+def plain_loop(folder, checkpoint, batch_size, num_workers):
+    """What one would write without fairselect."""
+    model = load_resnet(checkpoint)
     preprocess = transforms.Compose(
         [
             transforms.Resize(235, transforms.InterpolationMode.BICUBIC),
@@ -66,10 +70,14 @@ def compare(folder, cache, repeats):
         for size, workers in [(64, 2), (16, 0), (16, 2)]
     }
     loops = list(runs)
+    runs["float32 through torch, as for a module"] = partial(
+        embedder(load_resnet(checkpoint), precision="float32").transform, folder
+    )
     runs['precision="float32"'] = partial(embedder(precision="float32").transform, folder)
     runs["defaults"] = partial(embedder().transform, folder)
     runs["from the cache"] = partial(embedder(cache=cache).transform, folder)
 
+    runs['precision="float32"']()  # Compiles, on the first run after an install.
     seconds, features = {name: [] for name in runs}, {}
     for _ in range(repeats):  # In turn, so that a slow spell of the machine hits all alike.
         for name, run in runs.items():

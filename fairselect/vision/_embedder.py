@@ -152,19 +152,17 @@ class ResNet18Embedder(TransformerMixin, VersionedPickle):
         device = resolve_device(self.device)
         model = load_model(self.weights)
         weights_digest = None if self.cache is None else fingerprint(model)  # Before Network rearranges it.
-        network = Network(model, device, self.precision)
+        network = Network(model, device, self.precision, is_resnet18=not callable(self.weights))
         store: Any = nullcontext()
         if self.cache is not None:
             store = open_cache(Path(self.cache).expanduser(), self._settings(network, weights_digest))
-        # A CPU is fastest while a batch's activations fit in its caches.
-        automatic_size = 8 if device.type == "cpu" else 128
         with store as cache, progress_bar(self.verbose, "Embedding", len(source), "image") as bar:
             return embed_all(
                 source,
                 network,
                 recipe=RECIPES[self._recipe_name()],
                 side=int(self.image_size),
-                batch_size=automatic_size if self.batch_size == "auto" else int(self.batch_size),
+                batch_size=network.best_batch_size if self.batch_size == "auto" else int(self.batch_size),
                 n_threads=effective_n_jobs(self.n_jobs),
                 cache=cache,
                 advance=bar.update,

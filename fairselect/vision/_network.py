@@ -1,12 +1,16 @@
 """Running a model on batches of cropped images, as fast as the device allows."""
 
 import hashlib
+import math
 from itertools import pairwise
 from typing import Any
 
+import numba
 import numpy as np
 
 from fairselect._utils.extras import needs_extra
+from fairselect._utils.threads import parallel_map, running, slices
+from fairselect.vision._cpu_resnet import CpuResNet
 
 with needs_extra("vision"):
     import torch
@@ -16,22 +20,45 @@ with needs_extra("vision"):
 # ImageNet's channel statistics, which both built-in checkpoints expect.
 _MEAN = (0.485, 0.456, 0.406)
 _STD = (0.229, 0.224, 0.225)
+# A CPU is fastest while a batch's activations fit in its caches.
+_CPU_BATCH = 8
+_BATCH_PER_THREAD = 12
+_GPU_BATCH = 128
 
 
 class Network:
     """Turns uint8 images of shape (n, side, side, 3) into float32 features. It takes over ``model``."""
 
-    def __init__(self, model: torch.nn.Module, device: torch.device, precision: str) -> None:
-        # Only a network whose wiring is known may be rearranged, or have its precision lowered unasked.
-        known = is_plain_resnet(model)
+    def __init__(self, model: torch.nn.Module, device: torch.device, precision: str, is_resnet18: bool = False) -> None:
+        """``is_resnet18`` promises torchvision's ResNet-18 with nothing changed but its weights and head."""
+        is_on_cpu = device.type == "cpu"
         if precision == "auto":
-            precision = "bfloat16" if known and device.type == "cpu" and cpu_has_bfloat16() else "float32"
+            # Only a network whose wiring is known has its precision lowered unasked.
+            precision = "bfloat16" if is_on_cpu and is_plain_resnet(model) and cpu_has_bfloat16() else "float32"
         self.precision = precision
+        self._runner: _CompiledRunner | _TorchRunner
+        if is_resnet18 and is_on_cpu and precision == "float32" and can_run_compiled():
+            self._runner = _CompiledRunner(model)
+            self.best_batch_size = _BATCH_PER_THREAD * torch.get_num_threads()
+        else:
+            self._runner = _TorchRunner(model, device, precision)
+            self.best_batch_size = _CPU_BATCH if is_on_cpu else _GPU_BATCH
+
+    def __call__(self, images: np.ndarray) -> np.ndarray:
+        features = self._runner(images)
+        if not np.isfinite(features).all():
+            raise ValueError("The network gave NaN or infinity. Check that its weights are sound.")
+        return features
+
+
+class _TorchRunner:
+    def __init__(self, model: torch.nn.Module, device: torch.device, precision: str) -> None:
+        may_rearrange = is_plain_resnet(model)
         self._device = device
-        self._autocast = precision == "bfloat16" and not known
-        self._dtype = torch.bfloat16 if precision == "bfloat16" and known else torch.float32
-        self._layout = torch.channels_last if known else torch.contiguous_format
-        if known:
+        self._autocast = precision == "bfloat16" and not may_rearrange
+        self._dtype = torch.bfloat16 if precision == "bfloat16" and may_rearrange else torch.float32
+        self._layout = torch.channels_last if may_rearrange else torch.contiguous_format
+        if may_rearrange:
             _fold_batch_norms(model)
         self._model = model.to(device, self._dtype, memory_format=self._layout)  # type: ignore[call-overload]
         self._mean = 255 * torch.tensor(_MEAN, device=device)
@@ -48,10 +75,35 @@ class Network:
                     "The module given as weights must return one tensor with a row for each image; "
                     f"it returned {getattr(output, 'shape', type(output).__name__)}. Wrap it to do so."
                 )
-            features = output.reshape(len(images), -1).float().cpu().numpy()
-        if not np.isfinite(features).all():
-            raise ValueError("The network gave NaN or infinity. Check that its weights are sound.")
-        return features
+            return output.reshape(len(images), -1).float().cpu().numpy()
+
+
+class _CompiledRunner:
+    """Gives each of torch's threads whole images. The filters are prepared only once an image needs them."""
+
+    def __init__(self, model: torch.nn.Module) -> None:
+        self._model = model
+        self._resnets: dict[int, CpuResNet] = {}
+
+    def __call__(self, images: np.ndarray) -> np.ndarray:
+        n_threads, side = torch.get_num_threads(), images.shape[1]
+        # NumPy is slow to broadcast along an axis of three, so these span a whole line of pixels.
+        mean, std = (np.tile(255 * np.array(values, np.float32), (side, 1)) for values in (_MEAN, _STD))
+
+        def embed(part: slice) -> np.ndarray:
+            return self._resnets[side]((image - mean) / std for image in images[part])
+
+        with running(n_threads):
+            if side not in self._resnets:
+                self._resnets[side] = CpuResNet(self._model, side)
+            parts = slices(len(images), min(_BATCH_PER_THREAD, math.ceil(len(images) / n_threads)))
+            return np.concatenate(list(parallel_map(embed, parts)))
+
+
+def can_run_compiled() -> bool:
+    """The compiled product is shaped for x86's registers. Other CPUs keep torch's own code."""
+    is_compiling = not getattr(numba.config, "DISABLE_JIT", False)
+    return is_compiling and torch.backends.cpu.get_cpu_capability() in ("AVX2", "AVX512")
 
 
 def resolve_device(device: Any) -> torch.device:
