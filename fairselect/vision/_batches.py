@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from fairselect._utils.feature_cache import FeatureCache, file_key, pixel_key
-from fairselect.vision._decode import AnyImage, naming_failures, to_rgb
+from fairselect._utils.feature_cache import FeatureCache, file_keys, pixel_key
+from fairselect.vision._decode import AnyImage, naming_failures, to_rgb, was_misread
 from fairselect.vision._network import Network
 from fairselect.vision._preprocess import Recipe
 from fairselect.vision._source import ImageSource
@@ -62,7 +62,9 @@ def _prepare(
         # The bytes that are hashed are the ones decoded, even if the file changes meanwhile.
         with naming_failures(name):
             content = image.read_bytes()
-        key = file_key(content)
+        key, first_decoders_key = file_keys(content)
+        if key not in cache and first_decoders_key in cache and not was_misread(image, name, content):
+            return first_decoders_key, None
         return key, None if key in cache else recipe.apply(to_rgb(image, name, side, content), side)
     rgb = to_rgb(image, name, side)
     key = pixel_key(rgb.size, rgb.tobytes())

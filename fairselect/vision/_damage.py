@@ -10,13 +10,14 @@ from fairselect.vision._decode import (
     AnyImage,
     UnreadableImage,
     naming_failures,
-    open_file,
     to_rgb,
     without_size_warning,
 )
+from fairselect.vision._files import open_file
 from fairselect.vision._source import ImageSource, name_of
 
 _MOST_NAMED = 10
+_IMAGES_AHEAD_PER_THREAD = 4
 
 
 def find_damaged(images: Any) -> dict[int, str]:
@@ -34,7 +35,7 @@ def find_damaged(images: Any) -> dict[int, str]:
     source = ImageSource(images)
     damaged = {}
     with without_size_warning(), progress_bar("auto", "Checking", len(source), "image") as bar:
-        for position, problem in enumerate(source.map(_problem, cpu_count(), 4 * cpu_count())):
+        for position, problem in enumerate(source.map(_problem, cpu_count(), _IMAGES_AHEAD_PER_THREAD * cpu_count())):
             if problem:
                 damaged[position] = problem
             bar.update()

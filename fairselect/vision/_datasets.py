@@ -9,7 +9,7 @@ with needs_extra("vision"):
     import torch
     from torch.utils.data import ConcatDataset, Subset, TensorDataset
     from torchvision import transforms
-    from torchvision.datasets import DatasetFolder
+    from torchvision.datasets import CIFAR10, MNIST, QMNIST, DatasetFolder, Places365
     from torchvision.datasets.folder import default_loader
     from torchvision.transforms import v2
 
@@ -32,29 +32,38 @@ def plain_images(dataset: Any) -> Any:
         is_normalised = isinstance(normalize, transforms.Normalize | v2.Normalize)
         return _Denormalised(dataset, normalize) if is_normalised else dataset
     if isinstance(dataset, DatasetFolder) and dataset.loader is default_loader:
-        return [path for path, _ in dataset.samples]
+        return [path for path, _ in dataset.samples[: len(dataset)]]
     return _without_transform(dataset)
 
 
 def labels_of(dataset: Any) -> list[Any]:
-    """Each item's label (None where it has none), without loading the items where that can be avoided."""
-    if _is_subset(dataset) and (_is_subset(dataset.dataset) or _lists_labels(dataset.dataset)):
-        labels = labels_of(dataset.dataset)
-        return [labels[int(position)] for position in dataset.indices]
+    """The label that each item has (None where it has none), without loading the items where that can be avoided."""
     if type(dataset) is ConcatDataset:
         return [label for part in dataset.datasets for label in labels_of(part)]
-    if type(dataset) is TensorDataset and _lists_labels(dataset):
-        return dataset.tensors[1].tolist()
-    if _lists_labels(dataset):
-        return list(map(dataset.target_transform or (lambda label: label), _as_list(dataset.targets)))
-    return [label_of(dataset[position]) for position in range(len(dataset))]
+    listed = _listed_labels(dataset)
+    return [label_of(dataset[position]) for position in range(len(dataset))] if listed is None else listed
 
 
-def _lists_labels(dataset: Any) -> bool:
-    if type(dataset) is TensorDataset:
-        return len(dataset.tensors) > 1 and dataset.tensors[1].ndim == 1
-    # In segmentation data sets, `targets` names the mask files instead.
-    return _is_from_torchvision(dataset) and hasattr(dataset, "targets") and hasattr(dataset, "class_to_idx")
+def _listed_labels(dataset: Any) -> list[Any] | None:
+    """Labels from the very attribute that ``__getitem__`` reads. Any other, such as ``targets``, may be stale."""
+    reader = type(dataset).__getitem__
+    if _is_subset(dataset):
+        labels = _listed_labels(dataset.dataset)
+        return None if labels is None else [labels[int(position)] for position in dataset.indices]
+    if reader is TensorDataset.__getitem__ and len(dataset.tensors) > 1 and dataset.tensors[1].ndim == 1:
+        return dataset.tensors[1].tolist()[: len(dataset)]
+    if reader is DatasetFolder.__getitem__:
+        labels = [label for _, label in dataset.samples]
+    elif reader is Places365.__getitem__:
+        labels = [label for _, label in dataset.imgs]
+    elif reader is QMNIST.__getitem__ and dataset.compat:
+        labels = dataset.targets[:, 0].tolist()
+    elif reader in (MNIST.__getitem__, CIFAR10.__getitem__):
+        labels = dataset.targets.tolist() if hasattr(dataset.targets, "tolist") else list(dataset.targets)
+    else:
+        return None
+    labels = labels[: len(dataset)]
+    return labels if dataset.target_transform is None else list(map(dataset.target_transform, labels))
 
 
 def _is_from_torchvision(dataset: Any) -> bool:
@@ -68,10 +77,6 @@ def _is_subset(dataset: Any) -> bool:
 def _reads_items_as(dataset: Any, *packages: str) -> bool:
     """Only then is it known what the attributes mean: a subclass may read its items in its own way."""
     return getattr(type(dataset).__getitem__, "__module__", "").startswith(packages)
-
-
-def _as_list(values: Any) -> list[Any]:
-    return values.tolist() if hasattr(values, "tolist") else list(values)
 
 
 def _without_transform(dataset: Any) -> Any:

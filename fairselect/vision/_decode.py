@@ -1,24 +1,24 @@
 """One image, in whatever form it comes, to upright 8-bit RGB. Needs Pillow but not torch."""
 
-import io
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from fairselect._utils.extras import needs_extra
+from fairselect.vision._files import deep_pixels, is_deep, is_too_large, loaded, open_file
+from fairselect.vision._levels import channels_last, to_bytes, white_level
 
 with needs_extra("vision"):
-    from PIL import ExifTags, Image, UnidentifiedImageError
+    from PIL import ExifTags, Image
 
 AnyImage = Path | Image.Image | np.ndarray
 
-CHANNEL_COUNTS = (1, 3, 4)
-# Bicubic resizing pushes floats a little outside 0 to 1.
-OVERSHOOT = 0.25
+_NEARLY_WHITE = 224  # in the darkest channel
 # A list may hold one lazily loaded PIL image twice, and two threads cannot share its file.
 _CALLERS_IMAGES = threading.Lock()
 _UPRIGHT = {
@@ -36,32 +36,30 @@ class UnreadableImage(ValueError):
     """Its message names the image and the cause."""
 
 
+class Decoded(NamedTuple):
+    rgb: Image.Image
+    is_revised: bool
+    """Whether the first decoder, which filled older caches, gave other pixels."""
+
+
 def to_rgb(image: AnyImage, name: str, side: int, content: bytes | None = None) -> Image.Image:
     """Decode an image that will be shown ``side`` pixels wide. ``content`` is its file, if already read."""
     with naming_failures(name):
         if isinstance(image, np.ndarray):
-            return _from_pil(_from_array(image))
+            return _on_plain_ground(_from_array(image)[0]).rgb
         if isinstance(image, Image.Image):
             with _CALLERS_IMAGES:
-                return _from_pil(image)
+                return _from_pil(image).rgb
         with open_file(image, content) as opened:
             # A JPEG decodes several times faster at 1/2 to 1/8 scale. Twice the side keeps it sharp.
             opened.draft(None, (2 * side, 2 * side))
-            return _from_pil(opened)
+            return _from_pil(opened).rgb
 
 
-def open_file(path: Path, content: bytes | None = None) -> Image.Image:
-    """Read a file's header only."""
-    if content is None and path.exists() and not path.is_file():
-        raise ValueError("it is not a file")
-    Image.init()
-    # Pillow hands PostScript to an outside interpreter, whatever the file's extension.
-    formats = [name for name in Image.ID if name != "EPS"]
-    image = Image.open(path if content is None else io.BytesIO(content), formats=formats)
-    if _is_too_large(image):
-        image.close()
-        raise Image.DecompressionBombError
-    return image
+def was_misread(path: Path, name: str, content: bytes) -> bool:
+    """Whether the first decoder got this file wrong. For most files the header settles it."""
+    with naming_failures(name), open_file(path, content) as opened:
+        return (is_deep(opened) or opened.has_transparency_data) and _from_pil(opened).is_revised
 
 
 @contextmanager
@@ -72,7 +70,7 @@ def naming_failures(name: str) -> Iterator[None]:
     except MemoryError:
         raise
     except Exception as error:  # Pillow's decoders raise many kinds, from SyntaxError to struct.error.
-        raise UnreadableImage(f"Cannot read {name}: {_cause(error, name)}.") from error
+        raise UnreadableImage(f"Cannot read {name}: {_cause(error)}.") from error
 
 
 @contextmanager
@@ -83,36 +81,50 @@ def without_size_warning() -> Iterator[None]:
         yield
 
 
-def _cause(error: Exception, name: str) -> str:
+def _cause(error: Exception) -> str:
     if isinstance(error, Image.DecompressionBombError | Image.DecompressionBombWarning):
         return (
             f"it is over the limit of {Image.MAX_IMAGE_PIXELS:,} pixels "
             "(shrink it, or raise PIL.Image.MAX_IMAGE_PIXELS)"
         )
-    if isinstance(error, UnidentifiedImageError):
-        if name.lower().endswith((".heic'", ".heif'")):
-            return "Pillow needs a plug-in for HEIC (register pillow-heif, or convert the file to JPEG)"
-        return "it is damaged, or not an image"
     return (getattr(error, "strerror", None) or str(error) or type(error).__name__).rstrip(".")
 
 
-def _is_too_large(image: Image.Image) -> bool:
-    return Image.MAX_IMAGE_PIXELS is not None and image.width * image.height > Image.MAX_IMAGE_PIXELS
-
-
-def _from_pil(image: Image.Image) -> Image.Image:
-    if _is_too_large(image):
+def _from_pil(image: Image.Image) -> Decoded:
+    if is_too_large(image):
         raise Image.DecompressionBombError
     if 0 in image.size:
         raise ValueError("it has no pixels")
-    image.load()  # First, because loading a TIFF turns it upright and drops the tag.
+    if is_deep(image):  # Pillow's own conversion would clip the values, or drop their low bits.
+        image, pixels = deep_pixels(image)
+        shallow, white = _from_array(pixels, has_channels_last=True)
+        # The first decoder took unsigned 16-bit values to use all their bits, and others to use 8 or 16.
+        is_stretched = white != 65535 if pixels.itemsize == 2 else white not in (1, 255, 65535)
+    else:
+        shallow = image = loaded(image)
+        is_stretched = False
+    rgb, is_on_black = _on_plain_ground(shallow)
     turn = _turn(image)
-    if image.mode.startswith(("I", "F")):  # Pillow's own conversion clips these at 255.
-        image = _from_array(np.asarray(image))
-    if image.has_transparency_data:
-        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
-    image = image.convert("RGB")
-    return image if turn is None else image.transpose(turn)
+    return Decoded(rgb if turn is None else rgb.transpose(turn), is_stretched or is_on_black)
+
+
+def _on_plain_ground(image: Image.Image) -> Decoded:
+    """Transparent parts become white, or black if the picture would vanish on white."""
+    if not image.has_transparency_data:
+        return Decoded(image.convert("RGB"), False)
+    image = image.convert("RGBA")
+    needs_black = _vanishes_on_white(image)
+    ground = Image.new("RGBA", image.size, "black" if needs_black else "white")
+    return Decoded(Image.alpha_composite(ground, image).convert("RGB"), needs_black)
+
+
+def _vanishes_on_white(image: Image.Image) -> bool:
+    """Whether its white parts and its clear parts, which would merge, each outweigh all that is left to see."""
+    red, green, blue, alpha = map(np.asarray, image.split())
+    is_white = np.minimum(np.minimum(red, green), blue) >= _NEARLY_WHITE
+    visible, white = int(alpha.sum(dtype=np.int64)), int((alpha * is_white).sum(dtype=np.int64))
+    clear = 255 * alpha.size - visible
+    return min(white, clear) > visible - white
 
 
 def _turn(image: Image.Image) -> Image.Transpose | None:
@@ -122,46 +134,12 @@ def _turn(image: Image.Image) -> Image.Transpose | None:
         return None
 
 
-def _from_array(array: np.ndarray) -> Image.Image:
-    if array.ndim == 3 and _has_channels_first(array.shape):
-        array = np.moveaxis(array, 0, -1)
-    if array.size == 0 or not (array.ndim == 2 or (array.ndim == 3 and array.shape[2] in CHANNEL_COUNTS)):
-        raise ValueError(
-            f"its shape is {array.shape}, but an image is (height, width), "
-            "with 1, 3 or 4 channels before or after if it has any"
-        )
-    if array.ndim == 3 and array.shape[2] == 1:
-        array = array[:, :, 0]
-    return Image.fromarray(np.ascontiguousarray(_to_bytes(array)))
-
-
-def _has_channels_first(shape: tuple[int, ...]) -> bool:
-    return shape[0] in CHANNEL_COUNTS and shape[2] not in CHANNEL_COUNTS
-
-
-def _to_bytes(array: np.ndarray) -> np.ndarray:
-    if array.dtype == np.uint8:
-        return array
-    if array.dtype.kind not in "buif":
-        raise ValueError(f"it holds {array.dtype}, not pixel values")
-    scaled = array.astype(np.float32) * np.float32(255 / _white(array))
-    return scaled.round().clip(0, 255).astype(np.uint8)
-
-
-def _white(array: np.ndarray) -> int:
-    """The value that stands for full brightness."""
-    kind, low, high = array.dtype.kind, float(array.min()), float(array.max())
-    if not np.isfinite([low, high]).all():
-        raise ValueError("it holds NaN or infinity")
-    if kind == "b" or (kind == "f" and low >= -OVERSHOOT and high <= 1 + OVERSHOOT):
-        return 1
-    if kind == "u" and array.itemsize == 2:
-        return 65535
-    if low >= 0 and high <= 255:
-        return 255
-    if low >= 0 and high <= 65535 and kind != "f":
-        return 65535
-    raise ValueError(
-        f"its values run from {low:.4g} to {high:.4g}, but pixels run from 0 to 1 or from 0 to 255 "
-        "(pass images as they are before any normalisation)"
-    )
+def _from_array(array: np.ndarray, has_channels_last: bool = False) -> tuple[Image.Image, int]:
+    """The image with 8 bits a channel, and the value that was taken for white."""
+    array = np.atleast_3d(array) if has_channels_last else channels_last(array)
+    colours, alpha = array[..., :3], array[..., 3:]
+    white = white_level(colours)
+    pixels = to_bytes(colours, white)
+    if alpha.size:  # It may use more bits than the colours do.
+        pixels = np.dstack([pixels, to_bytes(alpha, max(white, white_level(alpha)))])
+    return Image.fromarray(np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)), white

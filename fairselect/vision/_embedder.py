@@ -4,7 +4,6 @@ import hashlib
 import os
 from contextlib import nullcontext
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,16 +14,19 @@ from sklearn.utils import Tags
 from fairselect._utils.feature_cache import open_cache
 from fairselect._utils.pickling import VersionedPickle
 from fairselect._utils.progress import progress_bar
+from fairselect._utils.warnings import warn_user
 from fairselect.vision._batches import embed_all
 from fairselect.vision._damage import check_headers
 from fairselect.vision._decode import UnreadableImage
+from fairselect.vision._folder import as_path
 from fairselect.vision._network import Network, fingerprint, resolve_device
 from fairselect.vision._preprocess import RECIPES
 from fairselect.vision._source import ImageSource
 from fairselect.vision._weights import DEFAULT_WEIGHTS, is_torchvision, load_model
 
-# Raise this when the same file starts to decode to other pixels, so that cached features are not reused.
+# Raising this retires every cached feature. To retire those of some files only, see feature_cache.file_keys.
 _DECODER_VERSION = 1
+_IMAGENET_CLASSES = 1000
 _SKIPPING = (
     "To go on without such files, use list_images(folder, skip_damaged=True), "
     "or drop the positions that find_damaged(paths) gives from both paths and labels."
@@ -42,7 +44,8 @@ class ResNet18Embedder(TransformerMixin, VersionedPickle):
     weights : str, path or torch.nn.Module, default="timm/resnet18.a1_in1k"
         The default comes from Hugging Face on first use, and ``"torchvision"`` fetches torchvision's
         ImageNet weights. A path is a ResNet-18 state dict saved by safetensors or ``torch.save``. A module
-        is copied, and its flattened output gives the features; a torchvision ResNet loses its head first.
+        is copied, and its flattened output gives the features; a torchvision ResNet loses its head first,
+        also inside ``DataParallel`` or ``torch.compile``.
     preprocessing : {"auto", "timm", "torchvision"}, default="auto"
         Whose resizing and cropping to use. "auto" is torchvision's for its weights, and otherwise timm's.
     image_size : int, default=224
@@ -142,11 +145,17 @@ class ResNet18Embedder(TransformerMixin, VersionedPickle):
         self._check_parameters()
         try:
             check_headers(source)
-            return self._run(source)
+            features = self._run(source)
         except UnreadableImage as error:
             if not source.files():
                 raise
             raise UnreadableImage(f"{error} {_SKIPPING}") from error
+        if features.shape[1] == _IMAGENET_CLASSES:
+            warn_user(
+                "The module given as weights returns 1,000 numbers for each image, which look like ImageNet's class "
+                "scores and not features. Replace its last layer with torch.nn.Identity()."
+            )
+        return features
 
     def _run(self, source: ImageSource) -> np.ndarray:
         device = resolve_device(self.device)
@@ -155,7 +164,7 @@ class ResNet18Embedder(TransformerMixin, VersionedPickle):
         network = Network(model, device, self.precision, is_resnet18=not callable(self.weights))
         store: Any = nullcontext()
         if self.cache is not None:
-            store = open_cache(Path(self.cache).expanduser(), self._settings(network, weights_digest))
+            store = open_cache(as_path(self.cache), self._settings(network, weights_digest))
         with store as cache, progress_bar(self.verbose, "Embedding", len(source), "image") as bar:
             return embed_all(
                 source,

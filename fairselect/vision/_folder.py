@@ -11,8 +11,11 @@ _EXTENSIONS = (
     ".avif", ".bmp", ".gif", ".heic", ".heif", ".jfif", ".jp2", ".jpe", ".jpeg", ".jpg",
     ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff", ".webp",
 )  # fmt: skip
-# Zip files from macOS and Synology drives leave thumbnails and metadata in these.
-_SYSTEM_FOLDERS = {"__MACOSX", "@eaDir"}
+# Where macOS, Windows, Linux and network drives keep thumbnails, deleted files and snapshots. In lower case.
+_SYSTEM_FOLDERS = {
+    "__macosx", "$recycle.bin", "system volume information", "lost+found",
+    "@eadir", "#recycle", "#snapshot", "@recycle", "@recently-snapshot", "@__thumb", "~snapshot",
+}  # fmt: skip
 _LOOSE_LABEL = "."
 
 
@@ -22,7 +25,7 @@ def list_images(folder: str | os.PathLike[str], *, skip_damaged: bool = False) -
     Parameters
     ----------
     folder : str or path
-        Searched at any depth. Hidden files and folders are left out, and extensions match in any case.
+        Searched at any depth. Hidden files and folders and recycle bins are left out, and extensions match in any case.
     skip_damaged : bool, default=False
         Decode every file, and leave those that fail out of both lists, with a warning that names them.
 
@@ -34,7 +37,7 @@ def list_images(folder: str | os.PathLike[str], *, skip_damaged: bool = False) -
         For each path, the first subfolder below ``folder``, or ``"."`` for an image that lies beside the
         subfolders. None if no image is in a subfolder.
     """
-    root = Path(folder).expanduser()
+    root = as_path(folder)
     if not root.exists():
         raise FileNotFoundError(f"There is no folder '{root}'. Check the path.")
     if not root.is_dir():
@@ -51,6 +54,11 @@ def list_images(folder: str | os.PathLike[str], *, skip_damaged: bool = False) -
     return paths, None if set(labels) == {_LOOSE_LABEL} else labels
 
 
+def as_path(name: str | os.PathLike[str]) -> Path:
+    """A leading ``~`` means a home folder, unless a file has that very name, as ``~draft.jpg`` may."""
+    return Path(os.path.expanduser(name) if os.fspath(name).startswith("~") and not os.path.lexists(name) else name)
+
+
 def _walk(folder: Path, ancestors: frozenset[Path]) -> Iterator[Path]:
     real = folder.resolve()
     if real in ancestors:  # A link that leads back up would never end.
@@ -58,7 +66,7 @@ def _walk(folder: Path, ancestors: frozenset[Path]) -> Iterator[Path]:
     with os.scandir(folder) as scan:
         entries = sorted(scan, key=lambda entry: _composed(entry.name))
     for entry in entries:
-        if entry.name.startswith(".") or entry.name in _SYSTEM_FOLDERS:
+        if entry.name.startswith(".") or entry.name.lower() in _SYSTEM_FOLDERS:
             continue
         if entry.is_dir():
             yield from _walk(folder / entry.name, ancestors | {real})

@@ -11,9 +11,10 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from fairselect.vision._decode import CHANNEL_COUNTS, OVERSHOOT, AnyImage, Image
-from fairselect.vision._folder import list_images
+from fairselect.vision._decode import AnyImage, Image
+from fairselect.vision._folder import as_path, list_images
 from fairselect.vision._items import input_of
+from fairselect.vision._levels import CHANNEL_COUNTS, shared_white_level
 
 Result = TypeVar("Result")
 
@@ -30,7 +31,7 @@ class ImageSource:
         if isinstance(self._items, list):  # A gap in a column of paths should not wait for its turn.
             for position, item in enumerate(self._items):
                 _checked(input_of(item), position)
-        self._white = _shared_white(self._items)
+        self._white = shared_white_level(self._items) if isinstance(self._items, np.ndarray) else None
 
     def __len__(self) -> int:
         return len(self._items)
@@ -38,7 +39,7 @@ class ImageSource:
     def __getitem__(self, position: int) -> AnyImage:
         image = _checked(input_of(self._items[position]), position)
         if isinstance(image, str | os.PathLike):
-            return Path(image).expanduser()
+            return as_path(image)
         if isinstance(image, Image.Image):
             return image
         array = as_array(image)
@@ -49,7 +50,7 @@ class ImageSource:
         if not isinstance(self._items, list):
             return {}
         inputs = enumerate(map(input_of, self._items))
-        return {at: Path(item).expanduser() for at, item in inputs if isinstance(item, str | os.PathLike)}
+        return {at: as_path(item) for at, item in inputs if isinstance(item, str | os.PathLike)}
 
     def map(
         self, function: Callable[[AnyImage, str], Result], n_threads: int, ahead: int
@@ -96,7 +97,7 @@ def _checked(image: Any, position: int) -> Any:
 
 def _as_sequence(images: Any) -> Any:
     if isinstance(images, str | os.PathLike):
-        return [images] if Path(images).expanduser().is_file() else list_images(images)[0]
+        return [images] if as_path(images).is_file() else list_images(images)[0]
     if isinstance(images, Image.Image):
         return [images]
     if isinstance(images, Mapping | Set | bytes) or sparse.issparse(images):
@@ -129,10 +130,3 @@ def _array_rows(array: np.ndarray) -> Any:
     if array.ndim == 3 and array.shape[2] in CHANNEL_COUNTS:
         raise ValueError(f"An array of shape {array.shape} looks like one image, not {len(array)}. Put it in a list.")
     return array
-
-
-def _shared_white(items: Any) -> float | None:
-    """One scale for a whole array, lest a nearly black image among 0 to 255 be read as 0 to 1."""
-    if not isinstance(items, np.ndarray) or items.dtype.kind != "f" or items.size == 0:
-        return None
-    return 255.0 if items.min() >= 0 and 1 + OVERSHOOT < items.max() <= 255 else None

@@ -1,12 +1,17 @@
 """From the ``weights`` parameter to a model. It never runs pickled code or falls back to other weights."""
 
 import copy
+import errno
 import os
+import pickle
+import re
+import traceback
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from fairselect._utils.extras import needs_extra
+from fairselect.vision._folder import as_path
 
 with needs_extra("vision"):
     import huggingface_hub
@@ -16,7 +21,7 @@ with needs_extra("vision"):
 
 DEFAULT_WEIGHTS = "timm/resnet18.a1_in1k"
 _HUB_FILE = "model.safetensors"
-_OFFLINE_CURE = "Check the connection, or fetch the file elsewhere and give its path as the weights."
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES)
 
 
 def is_torchvision(weights: Any) -> bool:
@@ -26,13 +31,13 @@ def is_torchvision(weights: Any) -> bool:
 def load_model(weights: Any) -> torch.nn.Module:
     """A float32 model on the CPU, in evaluation mode, that the caller may change."""
     if isinstance(weights, torch.nn.Module):
-        model = copy.deepcopy(weights)
+        model = copy.deepcopy(_unwrapped(weights))
         if isinstance(model, ResNet):
             model.fc = torch.nn.Identity()
     elif is_torchvision(weights):
         model = _resnet18(_download_torchvision(), "torchvision's checkpoint")
     elif isinstance(weights, str | os.PathLike):
-        path = _download_default() if weights == DEFAULT_WEIGHTS else Path(weights).expanduser()
+        path = _download_default() if weights == DEFAULT_WEIGHTS else as_path(weights)
         model = _resnet18(_read_file(path), f"'{path}'")
     else:
         raise ValueError(
@@ -40,6 +45,16 @@ def load_model(weights: Any) -> torch.nn.Module:
             f"or a torch.nn.Module; got {weights!r:.60}."
         )
     return model.to("cpu", torch.float32).eval()
+
+
+def _unwrapped(model: torch.nn.Module) -> torch.nn.Module:
+    """The network inside the wrappers that training adds, which change nothing in what it computes."""
+    wrappers = (torch.nn.DataParallel, torch.nn.parallel.DistributedDataParallel, torch.optim.swa_utils.AveragedModel)
+    if type(model) in wrappers:
+        return _unwrapped(model.get_submodule("module"))
+    if "_orig_mod" in dict(model.named_children()):  # from torch.compile
+        return _unwrapped(model.get_submodule("_orig_mod"))
+    return model
 
 
 def _download_default() -> Path:
@@ -50,18 +65,35 @@ def _download_default() -> Path:
     try:
         return Path(huggingface_hub.hf_hub_download(DEFAULT_WEIGHTS, _HUB_FILE))
     except Exception as error:  # The kinds differ between versions of the hub's HTTP client.
-        raise OSError(
-            f"Could not download {_HUB_FILE} of {DEFAULT_WEIGHTS} from Hugging Face "
-            f"({type(error).__name__}). {_OFFLINE_CURE}"
-        ) from error
+        raise _download_failure(f"{_HUB_FILE} of {DEFAULT_WEIGHTS} from Hugging Face", "HF_HOME", error) from error
 
 
 def _download_torchvision() -> Any:
     url = ResNet18_Weights.IMAGENET1K_V1.url
     try:
         return torch.hub.load_state_dict_from_url(url, map_location="cpu", check_hash=True, weights_only=True)
+    except (RuntimeError, EOFError, pickle.UnpicklingError) as error:
+        raise OSError(
+            f"torchvision's weights are damaged ({error}). Delete {Path(url).name} from "
+            f"'{Path(torch.hub.get_dir(), 'checkpoints')}' if it is there, and try again."
+        ) from error
     except Exception as error:
-        raise OSError(f"Could not load torchvision's weights from {url} ({error}). {_OFFLINE_CURE}") from error
+        raise _download_failure(f"torchvision's weights from {url}", "TORCH_HOME", error) from error
+
+
+def _download_failure(what: str, folder_variable: str, error: Exception) -> OSError:
+    # The hub's client may wrap the system's error, or pass on only its words.
+    causes = "".join(traceback.format_exception(error))
+    for code in _DISK_ERRORS:
+        if getattr(error, "errno", None) == code or os.strerror(code) in causes:
+            return OSError(
+                f"Could not store {what}: {os.strerror(code)}. "
+                f"Set {folder_variable} to a folder that can be written and has 50 MB free."
+            )
+    return OSError(
+        f"Could not download {what} ({type(error).__name__}: {error}). "
+        "Check the connection, or fetch the file elsewhere and give its path as the weights."
+    )
 
 
 def _read_file(path: Path) -> Any:
@@ -112,5 +144,5 @@ def _tensors(checkpoint: Any) -> dict[str, torch.Tensor]:
     for wrapper in ("state_dict", "model_state_dict", "model"):
         if isinstance(checkpoint.get(wrapper), Mapping):
             return _tensors(checkpoint[wrapper])
-    named = {str(key).removeprefix("_orig_mod.").removeprefix("module."): v for key, v in checkpoint.items()}
-    return {key: v for key, v in named.items() if isinstance(v, torch.Tensor) and not key.startswith("fc.")}
+    named = {re.sub(r"^(module\.|_orig_mod\.)+", "", str(key)): value for key, value in checkpoint.items()}
+    return {key: value for key, value in named.items() if isinstance(value, torch.Tensor) and not key.startswith("fc.")}

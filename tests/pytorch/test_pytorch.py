@@ -10,7 +10,7 @@ from PIL import Image
 from sklearn.datasets import load_digits
 from torch.utils.data import DataLoader, Dataset, IterableDataset, Subset, TensorDataset, random_split
 from torchvision import transforms
-from torchvision.datasets import ImageFolder
+from torchvision.datasets import MNIST, QMNIST, ImageFolder
 
 from fairselect import FairCoverSelector, KnapsackPartitionSelector, plot
 from fairselect.objectives import FacilityLocation
@@ -217,3 +217,25 @@ def test_any_import_order_works(order):
     chosen = FairCoverSelector(FacilityLocation(n_neighbors=10), n_samples=8).fit(X).indices_
     result = subprocess.run([sys.executable, "-c", IMPORT_ORDER, *order.split()], capture_output=True, text=True)
     assert result.stdout.strip() == str(chosen.tolist()), result.stderr
+
+
+def assert_selects_by_the_labels_it_yields(dataset):
+    subset = select_subset(dataset, FairCoverSelector(n_samples=len(dataset)), features=np.eye(len(dataset)))
+    assert subset.selector.selected_groups_ == [dataset[position][1] for position in range(len(dataset))]
+
+
+def test_an_image_folder_may_be_filtered_or_relabelled(image_folder):
+    image_folder.samples = [(path, position % 3) for position, (path, _) in enumerate(image_folder.samples)]
+    assert_selects_by_the_labels_it_yields(image_folder)
+    image_folder.samples = image_folder.samples[1::2]
+    for dataset in (image_folder, Subset(image_folder, [5, 0, 1]), image_folder + image_folder):
+        assert_selects_by_the_labels_it_yields(dataset)
+
+
+@pytest.mark.parametrize("target_transform", [None, lambda label: label % 2])
+def test_mnist_and_qmnist_give_the_labels_they_yield(target_transform):
+    for kind, targets in ((MNIST, torch.arange(12) % 3), (QMNIST, torch.arange(96).reshape(12, 8) % 3)):
+        dataset = kind.__new__(kind)  # without its files
+        dataset.data, dataset.targets = torch.zeros(9, 28, 28, dtype=torch.uint8), targets
+        dataset.transform, dataset.target_transform, dataset.compat = None, target_transform, True
+        assert_selects_by_the_labels_it_yields(dataset)

@@ -1,3 +1,5 @@
+import errno
+import os
 import pickle
 from pathlib import Path
 
@@ -268,3 +270,30 @@ def test_a_gap_in_the_paths_is_refused_before_the_work(folder, embedder, embedde
     with pytest.raises(ValueError, match="Item 12 is nan"):
         embedder(batch_size=1, n_jobs=1).transform([*sorted(folder.rglob("*.png")), np.nan])
     assert embedded == []
+
+
+@pytest.mark.parametrize("weights", ["timm/resnet18.a1_in1k", "torchvision"])
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EACCES])
+@pytest.mark.parametrize("is_wrapped", [False, True])
+def test_a_disk_that_refuses_the_download_is_named(monkeypatch, weights, code, is_wrapped):
+    def refuse(*arguments, **options):
+        error = OSError(code, os.strerror(code))
+        if is_wrapped:
+            raise ValueError("The download failed.") from error
+        raise error
+
+    monkeypatch.setattr(huggingface_hub, "try_to_load_from_cache", lambda *_: None)
+    monkeypatch.setattr(huggingface_hub, "hf_hub_download", refuse)
+    monkeypatch.setattr(torch.hub, "load_state_dict_from_url", refuse)
+    with pytest.raises(OSError, match=rf"{os.strerror(code)}\. Set \w+_HOME"):
+        ResNet18Embedder(weights).fit()
+
+
+def test_a_wrapped_resnet_loses_its_head_too(model, embedder, photo):
+    expected = embedder(model).transform(photo(0))
+    parallel = torch.nn.DataParallel(model)
+    for wrapped in (parallel, torch.compile(parallel, backend="eager"), torch.optim.swa_utils.AveragedModel(model)):
+        np.testing.assert_array_equal(embedder(wrapped).transform(photo(0)), expected)
+    assert model.fc.out_features == 1000
+    with pytest.warns(UserWarning, match="class scores"):
+        embedder(torch.nn.Sequential(torch.nn.Identity(), model)).transform(photo(0))

@@ -127,3 +127,26 @@ def test_format_1_still_opens(tmp_path, embedded):
     found = ResNet18Embedder(precision="float32", cache=stored).transform(images)
     assert embedded == []
     np.testing.assert_allclose(found, ResNet18Embedder(precision="float32").transform(images), atol=5e-3)
+
+
+def test_a_datasets_own_sqlite_error_is_not_blamed_on_the_cache(tmp_path, embedder):
+    class Stored(torch.utils.data.Dataset):
+        def __len__(self):
+            return 1
+
+        def __getitem__(self, position):
+            raise sqlite3.OperationalError("no such table: photos")
+
+    with pytest.raises(sqlite3.OperationalError, match=r"^no such table: photos$"):
+        embedder(cache=tmp_path).transform(Stored())
+
+
+def test_a_full_disk_is_no_reason_to_delete_the_cache(folder, tmp_path, embedder, monkeypatch):
+    def cramped(*arguments, connect=sqlite3.connect, **options):
+        connection = connect(*arguments, **options)
+        connection.execute("PRAGMA max_page_count = 4")
+        return connection
+
+    monkeypatch.setattr(sqlite3, "connect", cramped)
+    with pytest.raises(OSError, match=r"disk is full\. Free some space"):
+        embedder(cache=tmp_path / "cache").transform(folder)

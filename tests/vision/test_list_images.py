@@ -90,3 +90,21 @@ def test_listing_needs_no_extra_and_a_missing_one_is_named(folder):
     """
     result = subprocess.run([sys.executable, "-c", script, folder], capture_output=True, text=True)
     assert result.stdout.split() == ["12", '".[vision]"', '".[vision]"', '".[plot]"'], result.stderr
+
+
+def test_recycle_bins_and_snapshots_are_no_groups(tmp_path):
+    bins = ["$RECYCLE.BIN/S-1-5", "$Recycle.Bin", "#recycle", "#snapshot", "@Recycle", "System Volume Information"]
+    touch(tmp_path, "recycled/a.jpg", "#1/a.jpg", *(f"{name}/a.jpg" for name in bins))
+    assert list_images(tmp_path)[1] == ["#1", "recycled"]
+
+
+def test_a_name_may_start_with_a_tilde(tmp_path, monkeypatch, photo, embedder):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "~old"))
+    (tmp_path / "~old").mkdir()
+    photo(0).save("~draft.png")
+    photo(1).save("~old/a.png")
+    expected = embedder().transform([photo(0), photo(1)]).tolist()
+    assert embedder(cache="~features").transform(".").tolist() == expected
+    assert embedder().transform(["~draft.png", "~/a.png"]).tolist() == expected
+    assert embedder().transform("~old").tolist() == expected[1:]
