@@ -14,7 +14,6 @@ import numpy as np
 from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.fair import FairShares
 from fairselect._constraints.partition import PartitionConstraint
-from fairselect._core.data import Data
 from fairselect._inputs import Inputs, read_inputs
 from fairselect._inputs.parameters import (
     as_objective,
@@ -27,7 +26,9 @@ from fairselect._inputs.parameters import (
 from fairselect._inputs.shares import group_quotas, share_bounds, single_shares
 from fairselect._solvers.bicriteria import blocks
 from fairselect._solvers.bicriteria.convert import fair_block
-from fairselect._solvers.selection import Problem, Selection
+from fairselect._solvers.greedy import extend
+from fairselect._solvers.problem import Problem
+from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
 from fairselect._utils.threads import running
 from fairselect.objectives import Objective
@@ -235,7 +236,13 @@ def block_greedy(
         require_monotone(objective, f"variant={variant!r}")
     inputs, rng = read_inputs(X, groups=groups), np.random.default_rng(as_seed(random_state))
     constraint = PartitionConstraint.of_caps(group_quotas(quotas, inputs.ground), objective.monotone)
-    return _run(inputs, objective, lambda selection: blocks.quota_blocks(selection, variant, rng, top_up), constraint)
+
+    def maximise(selection: Selection) -> None:
+        blocks.quota_blocks(selection, variant, rng)
+        if top_up:
+            extend(selection)
+
+    return _run(inputs, objective, maximise, constraint)
 
 
 def _check_budget(budget: Any, shares: Any, epsilon: float) -> None:
@@ -245,18 +252,15 @@ def _check_budget(budget: Any, shares: Any, epsilon: float) -> None:
     check_shares(shares)
 
 
-def _problem(inputs: Inputs, objective: Objective) -> Problem:
-    return Problem(objective._prepare(Data(inputs.X, inputs.ground.groups, inputs.strata)), inputs.ground)
-
-
 def _run(
     inputs: Inputs,
     objective: Objective,
     maximise: Callable[[Selection], None],
     constraint: PartitionConstraint | None = None,
 ) -> Result:
-    with running(n_jobs=None):
-        problem = _problem(inputs, objective)
-        selection = Selection(problem, constraint or blocks.unconstrained(problem))
+    with running(n_jobs=1 if objective._runs_user_code() else None):
+        problem = Problem(objective._prepare(inputs.data), inputs.ground)
+        selection = Selection(problem, constraint) if constraint else Selection.unlimited(problem)
         maximise(selection)
-        return Result(selection.rows, problem.oracle.evaluate(selection.rows).value, problem.n_queries)
+        value = problem.oracle.evaluate(selection.rows).value + problem.traits.offset
+        return Result(selection.rows, value, problem.n_queries)

@@ -15,10 +15,17 @@ from benchmarks.paper.plain_queries import Count, counting
 from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector
 from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.fair import FairShares
-from fairselect._core.data import Data
+from fairselect._core.request import Target
 from fairselect._inputs import read_inputs
 from fairselect._solvers.bicriteria import convert
-from fairselect._solvers.selection import Problem
+from fairselect._solvers.bicriteria.convert_rand import (
+    RandomMaximiser,
+    convert_rand,
+    guess_with_trials,
+    trial_count,
+    trials_for,
+)
+from fairselect._solvers.problem import Problem
 from fairselect._utils.threads import running
 
 EPSILON, FAIR_EPSILON, DELTA, TOLERANCE = 0.05, 0.1, 0.1, 0.1
@@ -30,9 +37,12 @@ class Setting(NamedTuple):
     alpha: float = 0.2
     seed: int = 0
 
+    offset: float = 0.0
+    """The part of the objective that the solvers' values leave out."""
+
     @property
     def target(self):
-        return convert.Target(self.threshold, 0.0, np.inf)
+        return Target(self.threshold - self.offset, -self.offset, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +75,13 @@ def fair_shares(problem):
 
 
 def _random_blocks(problem, setting):
-    n_trials = convert.trial_count(EPSILON, DELTA)
-    return convert.convert_rand(
-        problem, budget_shares(problem), setting.target, EPSILON, setting.alpha, n_trials, setting.seed
-    )
+    n_trials = trial_count(EPSILON, DELTA)
+    return convert_rand(problem, budget_shares(problem), setting.target, EPSILON, setting.alpha, n_trials, setting.seed)
 
 
 def _in_convert_rand(run, ratio, problem, setting):
-    maximiser, n_trials = convert.RandomMaximiser(run, 1, ratio - EPSILON), convert.trials_for(ratio, 1, EPSILON, DELTA)
-    return convert.guess_with_trials(
+    maximiser, n_trials = RandomMaximiser(run, 1, ratio - EPSILON), trials_for(ratio, 1, EPSILON, DELTA)
+    return guess_with_trials(
         problem, budget_shares(problem), setting.target, maximiser, setting.alpha, n_trials, setting.seed
     )
 
@@ -131,16 +139,16 @@ FAIR = Cover(
 
 def prepare(instance, costs=None):
     inputs = read_inputs(instance.X, groups=instance.groups, costs=costs)
-    return Problem(instance.objective._prepare(Data(inputs.X, inputs.ground.groups, inputs.strata)), inputs.ground)
+    return Problem(instance.objective._prepare(inputs.data), inputs.ground)
 
 
 def run_method(cover, name, instance, setting):
     """One run on one thread. The clock starts once the objective is prepared, as that is the same for all."""
     with running(n_jobs=1), nullcontext(Count()) if cover is NONMONOTONE else counting() as plain:
         problem, start = prepare(instance, cover.costs(instance)), time.process_time()
-        rows = cover.methods[name](problem, setting).rows
+        rows = cover.methods[name](problem, setting._replace(offset=problem.traits.offset)).rows
         seconds = time.process_time() - start - plain.seconds
-        value = problem.oracle.evaluate(rows).value
+        value = problem.oracle.evaluate(rows).value + problem.traits.offset
     return _measures(cover, instance, rows) | {
         "value": value, "queries": problem.n_queries, "plain_queries": plain.queries or None, "seconds": seconds,
     }  # fmt: skip

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from benchmarks.paper.plain_queries import tally
-from fairselect._constraints.partition import PartitionConstraint, addable, can_add
-from fairselect._solvers.bicriteria import blocks, convert
+from fairselect._constraints.partition import PartitionConstraint
+from fairselect._constraints.usage import addable, can_add
+from fairselect._solvers.bicriteria import convert
 from fairselect._solvers.greedy import Rule, extend, greedy
 from fairselect._solvers.selection import Selection
 
@@ -20,7 +21,7 @@ def budget_greedy(problem, path, bar, alpha):
 
 def knapsack_greedy(problem, bar):
     """GREEDY-Knapsack: take the densest row, whatever its group, until the bar is reached."""
-    return greedy(problem, blocks.unconstrained(problem), Rule(), bar)
+    return greedy(problem, PartitionConstraint.unlimited(problem.n_groups), Rule(), bar)
 
 
 def greedy_fair(problem, path, bar, alpha, epsilon):
@@ -65,6 +66,6 @@ def _convert_fair(problem, path, bar, alpha, epsilon, maximise):
             for row in addable(selection.usage, np.arange(problem.n_rows)):  # any rows will do for the rest
                 if can_add(selection.usage, row):
                     selection.add(row)
-            yield selection.found()
+            yield selection.solution()
 
     return convert.first_to_pass(problem, attempts(), bar)

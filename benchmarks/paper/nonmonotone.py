@@ -68,7 +68,7 @@ def guided_random_greedy(selection, caps, rng, epsilon):
     ]
     swap_search(guide, caps, by_promise, epsilon)
     outside = [rows[guide.usage.slot[rows] < 0] for rows in by_promise]
-    size, drawn = int(caps.sum()), Selection(problem, blocks.unconstrained(problem))
+    size, drawn = int(caps.sum()), Selection.unlimited(problem)
     slots = [[-1] * cap for cap in caps]
     for turn, group in enumerate(rng.choice(len(caps), size, p=caps / size).tolist()):
         candidates = outside if turn < _GUIDED_PART * size else by_promise
@@ -110,7 +110,7 @@ def swap_search(selection, caps, by_promise, epsilon):
             loss, leaving = min(exits)
             moves.append((gain - loss, entering, leaving))
         worth, entering, leaving = max(moves)
-        if worth <= 0 or worth < epsilon / caps.sum() * selection.value:
+        if worth <= 0 or worth < epsilon / caps.sum() * (selection.value + selection.problem.traits.offset):
             return
         if leaving >= 0:
             selection.remove(leaving)

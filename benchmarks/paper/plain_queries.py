@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from unittest.mock import patch
 
-from fairselect._constraints.partition import addable
+from fairselect._constraints.usage import addable
 from fairselect._solvers.queue import LazyQueue
 
 

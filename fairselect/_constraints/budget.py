@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from fairselect._constraints.partition import ConstraintPath, GroundSet, PartitionConstraint
+from fairselect._constraints.partition import PartitionConstraint
+from fairselect._core.constraint import ConstraintPath
+from fairselect._core.ground_set import GroundSet
 from fairselect._utils.arrays import Array
 
 # Three costs of 0.1 fit a budget of 0.3, though their float sum does not.
 _SLACK = 1 + 1e-12
 
 
-class BudgetShares(ConstraintPath):
+class BudgetShares(ConstraintPath[PartitionConstraint]):
     def __init__(self, ground: GroundSet, shares: Array) -> None:
         self.ground, self.shares = ground, shares
         self._whole_costs = bool((ground.costs % 1 == 0).all())
         self._paying = self.is_owed_rows = shares > 0
-        self.largest = float((ground.spent()[self._paying] / shares[self._paying]).max())
+        self.largest = float((ground.spent(ground.candidates)[self._paying] / shares[self._paying]).max())
         self._smallest = self.level_of(ground.initial)
         if np.isinf(self._smallest):
             label = ground.labels[np.argmax(ground.spent(ground.initial) * ~self._paying)]
@@ -57,7 +59,8 @@ class BudgetShares(ConstraintPath):
         return self.constraint(highest)
 
     def round_up(self, level: float) -> float:
-        shares, groups, costs = self.shares, self.ground.groups, self.ground.costs
+        shares, candidates = self.shares, self.ground.candidates
+        groups, costs = self.ground.groups[candidates], self.ground.costs[candidates]
         if level > 0 and self._whole_costs:
             level = (np.ceil(level * shares[self._paying] / _SLACK).clip(1) / shares[self._paying]).min()
         elif level > 0 and (paid := (costs > 0) & self._paying[groups]).any():

@@ -4,14 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from fairselect._constraints.partition import ConstraintPath, GroundSet, PartitionConstraint
+from fairselect._constraints.partition import PartitionConstraint
+from fairselect._core.constraint import ConstraintPath
+from fairselect._core.ground_set import GroundSet
 from fairselect._utils.arrays import Array
 
 
-class FairShares(ConstraintPath):
+class FairShares(ConstraintPath[PartitionConstraint]):
     def __init__(self, ground: GroundSet, low: Array, high: Array) -> None:
         self.ground, self.low, self.high = ground, low, high
-        self.supply = ground.counts()
+        self.supply = ground.supply
         self._initial = ground.counts(ground.initial)
         self.is_owed_rows = low > 0
         if (is_barred := (high == 0) & (self._initial > 0)).any():
@@ -30,6 +32,7 @@ class FairShares(ConstraintPath):
         # An interval that holds no whole number allows the one on either side.
         is_empty = np.ceil(low) > np.floor(high)
         least, most = np.ceil(low) - is_empty, np.floor(high) + is_empty
+        # If those cannot add up to the size, every bound is rounded outward.
         outward = ((least.sum(axis=1) > sizes) | (most.sum(axis=1) < sizes))[:, None]
         return np.where(outward, np.floor(low), least).astype(np.int64), np.where(outward, np.ceil(high), most)
 
@@ -77,7 +80,8 @@ class FairShares(ConstraintPath):
     def check(self, size: int) -> None:
         nothing, labels, n_rows = np.zeros_like(self._initial), self.ground.labels, self.supply.sum()
         if size > n_rows:
-            raise self._too_many(size, f"X has only {n_rows} rows" if n_rows > 1 else "X has only one sample")
+            holder = "X has" if self.ground.is_candidate.all() else "candidates holds"
+            raise self._too_many(size, f"{holder} only {n_rows} rows" if n_rows > 1 else f"{holder} only one sample")
         if self._first(range(size, size + 1), self._initial):
             return
         least, most = (bounds[0] for bounds in self.count_bounds(np.array([size])))
@@ -91,7 +95,8 @@ class FairShares(ConstraintPath):
             )
         group = int(np.argmax(least - self.supply if (least > self.supply).any() else most - self.supply))
         needed = max(least[group], self.supply[group] + 1)
-        cause = f"group {labels[group]!r} has only {self.supply[group]} of the {needed} or more rows it needs"
+        noun = "rows" if self.ground.is_candidate.all() else "candidates"
+        cause = f"group {labels[group]!r} has only {self.supply[group]} of the {needed} or more {noun} it needs"
         raise self._too_many(size, cause, " Lower n_samples, or use shares='balanced'.")
 
     def _too_many(self, size: int, cause: str, cure: str = "") -> ValueError:
@@ -128,14 +133,14 @@ class BalancedShares(FairShares):
         n_groups = len(ground.labels)
         super().__init__(ground, np.zeros(n_groups), np.ones(n_groups))
         self.tolerance, self.is_owed_rows = tolerance, np.ones(n_groups, bool)
-        self._levels = np.unique(np.append(ground.sizes, 0))
-        self._sizes_at_levels = np.array([np.minimum(ground.sizes, level).sum() for level in self._levels])
+        self._available = ground.sizes if ground.is_candidate.all() else ground.supply
+        self._heights = np.unique(np.append(self._available, 0))
+        self._sizes_at_heights = np.array([np.minimum(self._available, height).sum() for height in self._heights])
 
     def intervals(self, sizes: Array) -> tuple[Array, Array]:
-        level = np.interp(sizes, self._sizes_at_levels, self._levels)[:, None]
-        whole = self.ground.sizes
-        low = np.where(whole <= snapped(level), whole, level * (1 - self.tolerance))
-        return low, np.minimum(whole, level * (1 + self.tolerance))
+        height, whole = np.interp(sizes, self._sizes_at_heights, self._heights)[:, None], self._available
+        low = np.where(whole <= snapped(height), whole, height * (1 - self.tolerance))
+        return low, np.minimum(whole, height * (1 + self.tolerance))
 
 
 def snapped(counts: Array) -> Array:

@@ -6,6 +6,6 @@ measure the result on all rows. The client holds every row's group and cost, so 
 
 from fairselect._dask.blocks import take_lazily
 from fairselect._dask.reading import read_partitions
-from fairselect._dask.selection import select, split_for
+from fairselect._dask.selection import check_shardable, select
 
-__all__ = ["read_partitions", "select", "split_for", "take_lazily"]
+__all__ = ["check_shardable", "read_partitions", "select", "take_lazily"]

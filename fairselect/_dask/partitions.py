@@ -9,8 +9,8 @@ from uuid import uuid4
 import dask
 import numpy as np
 
-from fairselect._constraints.partition import GroundSet
-from fairselect._core.shard import TASK_MEMORY, Shard, join
+from fairselect._core.ground_set import GroundSet
+from fairselect._core.shard import Shard, join
 from fairselect._dask.blocks import compute
 from fairselect._inputs.features import as_matrix
 from fairselect._utils.arrays import Array, Matrix, fixed_sample
@@ -64,9 +64,11 @@ class Partitions:
         dropped: list[Any],
         ground: GroundSet,
         strata: Array,
+        column_names: list[Any] | None,
         options: dict[str, Any],
     ) -> None:
         self.ground, self.strata, self.n_rows = ground, strata, len(strata)
+        self.column_names = column_names
         self._blocks, self._dropped, self._options = blocks, dropped, options
         stops = np.cumsum([block.n_rows for _, block in blocks]).tolist()
         self.spans = [slice(stop - block.n_rows, stop) for (_, block), stop in zip(blocks, stops, strict=True)]
@@ -99,21 +101,13 @@ class Partitions:
             tasks = [task(combine, tasks[part]) for part in slices(len(tasks), _FAN_IN)]
         return self.compute(tasks[0])
 
-    def sample_positions(self, size: int) -> Array:
-        """The sample that a fit in one process takes, unless its rows are too wide for a task."""
-        return fixed_sample(self.n_rows, min(size, max(64, int(TASK_MEMORY / self.row_bytes))))
-
     def take(self, positions: Array) -> Shard:
-        return self.fold(join, rows_at, positions)
+        return self.fold(join, _rows_at, np.sort(positions))
 
 
-def rows_at(shard: Shard, positions: Array) -> Shard:
+def _rows_at(shard: Shard, positions: Array) -> Shard:
     first = shard.positions[0]
     return shard.take(positions[(positions >= first) & (positions <= shard.positions[-1])] - first)
-
-
-def add_up(results: list[tuple[Any, ...]]) -> tuple[Any, ...]:
-    return tuple(sum(parts[1:], parts[0]) for parts in zip(*results, strict=True))
 
 
 def _compact(codes: Array) -> Array:

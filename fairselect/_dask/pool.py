@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairselect._core.shard import TASK_MEMORY, Shard, join
-from fairselect._dask.candidates import Rules, choose_candidates, merge_candidates
-from fairselect._dask.partitions import shared, task
-from fairselect._dask.split import ShardedObjective
+from fairselect._core.shard import TASK_MEMORY, Shard, ShardedObjective, join
+from fairselect._dask.partitions import Partitions, shared, task
+from fairselect._solvers.reduce import Reducer, merge_and_reduce, reduce_shard
 from fairselect._utils.arrays import Array
 from fairselect._utils.memory import refuse_if_too_large
 from fairselect._utils.threads import begin_stage
@@ -15,6 +14,8 @@ from fairselect._utils.threads import begin_stage
 _CANDIDATES_PER_PICK = 4
 _MERGE_ROWS = 32768
 _LEAST_QUOTA = 8
+_SLACK = 1.25
+"""A pool of up to this many times the wanted size needs no further merge."""
 
 
 class Pool(NamedTuple):
@@ -36,11 +37,10 @@ class _Quotas:
     that, since all the best rows may lie in one partition.
     """
 
-    def __init__(self, split: ShardedObjective, picks: Array) -> None:
-        partitions = split.partitions
+    def __init__(self, partitions: Partitions, least_pool: int, picks: Array) -> None:
         self.sizes = sizes = partitions.ground.sizes
         merge_rows = int(np.clip(TASK_MEMORY / 2 / partitions.row_bytes, 256, _MERGE_ROWS))
-        wanted = np.maximum(min(split.least_pool, merge_rows) * sizes / sizes.sum(), _CANDIDATES_PER_PICK * picks)
+        wanted = np.maximum(min(least_pool, merge_rows) * sizes / sizes.sum(), _CANDIDATES_PER_PICK * picks)
         # Half of the rows that will not be selected always stay behind.
         self.pool = np.ceil(np.minimum(np.maximum(wanted, 2 * _LEAST_QUOTA), (sizes + picks) / 2))
         self.merge_rows = min(merge_rows, partitions.n_rows * 3 // 4)
@@ -51,22 +51,22 @@ class _Quotas:
         return np.minimum(given, np.maximum(self.least, np.ceil(self.pool * under / self.sizes))).astype(np.int64)
 
 
-def gather_pool(split: ShardedObjective, picks: Array, dearest: Array) -> Pool:
+def gather_pool(objective: ShardedObjective, partitions: Partitions, picks: Array, dearest: Array) -> Pool:
     """Candidates for a selection of up to ``picks`` rows of each group. The pool holds at least that many."""
-    partitions, ground, quotas = split.partitions, split.partitions.ground, _Quotas(split, picks)
+    ground, quotas = partitions.ground, _Quotas(partitions, objective.least_pool, picks)
     refuse_if_too_large(
         quotas.pool.sum() * (3 * partitions.row_bytes + 1000),
         f"The {quotas.pool.sum():,.0f} candidates for a selection of up to {picks.sum():,.0f} rows",
         "Select fewer rows, lower the target, or reduce the number of columns.",
     )
     begin_stage("Choosing candidates")
-    rules = Rules(split.local, split.constant, dearest)
+    reducer = Reducer(objective.local._prepare, objective.constant, dearest)
     counts = [ground.counts(span) for span in partitions.spans]
     kept = [quotas.of(under, under) for under in counts]
-    tasks = partitions.tasks(choose_candidates, rules, each=kept, with_costs=bool(np.ptp(ground.costs)))
-    nodes, n_levels, shared_rules = list(map(_Node, tasks, counts, kept)), 0, shared(rules)
-    while _n_kept(nodes) > 1.25 * quotas.pool.sum():
-        merged = [_merged(batch, quotas, shared_rules) for batch in _batches(nodes, quotas.merge_rows)]
+    tasks = partitions.tasks(reduce_shard, reducer, each=kept, with_costs=bool(np.ptp(ground.costs)))
+    nodes, n_levels, shared_reducer = list(map(_Node, tasks, counts, kept)), 0, shared(reducer)
+    while _n_kept(nodes) > _SLACK * quotas.pool.sum():
+        merged = [_merged(batch, quotas, shared_reducer) for batch in _batches(nodes, quotas.merge_rows)]
         if len(merged) == len(nodes):
             break
         nodes, n_levels = merged, n_levels + 1
@@ -92,13 +92,13 @@ def _batches(nodes: list[_Node], most_rows: int) -> list[list[_Node]]:
     return batches
 
 
-def _merged(nodes: list[_Node], quotas: _Quotas, rules: Any) -> _Node:
+def _merged(nodes: list[_Node], quotas: _Quotas, reducer: Any) -> _Node:
     if len(nodes) == 1:
         return nodes[0]
     tasks, under, given = zip(*nodes, strict=True)
     total = np.sum(under, axis=0)
     kept = quotas.of(total, np.sum(given, axis=0))
-    return _Node(task(merge_candidates, list(tasks), rules, kept), total, kept)
+    return _Node(task(merge_and_reduce, list(tasks), reducer, kept), total, kept)
 
 
 def _counted(count: int, noun: str) -> str:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import dask
 import numpy as np
 
 from fairselect._core.shard import row_bytes
@@ -11,6 +12,8 @@ from fairselect._dask.partitions import Block, Partitions, features, shared, sig
 from fairselect._inputs import Inputs, read_inputs
 from fairselect._inputs.containers import is_dask, is_frame, is_from, is_pandas
 from fairselect._inputs.features import split_columns
+from fairselect._inputs.other_rows import column_names
+from fairselect._inputs.reader import string_names
 from fairselect._utils.threads import begin_stage, n_threads
 from fairselect._utils.warnings import listing
 
@@ -27,7 +30,7 @@ def read_partitions(X: Any, y: Any, *, group_by: Any, cost_by: Any, **per_row: A
         per_row["initial"] = per_row["initial"].compute()
     # An index can be large, and serves only to notice labels that are in another order.
     with_index = bool(names) and any(map(_has_index, (y, *per_row.values())))
-    options = {"num_workers": n_threads()}
+    options = {} if dask.config.get("num_workers", None) else {"num_workers": n_threads()}
 
     begin_stage("Reading partitions")
     delayed, columns = row_blocks(X), shared((names, dropped, with_index))
@@ -47,12 +50,9 @@ def read_partitions(X: Any, y: Any, *, group_by: Any, cost_by: Any, **per_row: A
         frame[kept.columns[0]] = placeholder[:, 0]
         placeholder = frame
     inputs = read_inputs(placeholder, y, group_by=group_by, cost_by=cost_by, **per_row)
-    has_names = bool(names) and all(isinstance(name, str) for name in names or ())
-    inputs = replace(
-        inputs, n_columns=widths[0] + len(dropped), column_names=np.array(names, object) if has_names else None
-    )
+    inputs = replace(inputs, n_columns=widths[0] + len(dropped), column_names=string_names(names))
     pairs = [(delayed[block.number], block) for block in blocks]
-    return inputs, Partitions(pairs, dropped, inputs.ground, inputs.strata, options)
+    return inputs, Partitions(pairs, dropped, inputs.ground, inputs.strata, column_names(kept), options)
 
 
 def _has_index(values: Any) -> bool:

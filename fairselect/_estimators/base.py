@@ -1,54 +1,30 @@
-"""What the four selectors share."""
+"""What every selector offers once it has chosen rows."""
 
 from abc import ABCMeta, abstractmethod
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from fairselect._constraints.partition import GroundSet
-from fairselect._core.data import Data
-from fairselect._estimators.report import GroupReport, Report
-from fairselect._estimators.summary import fitted_attributes, report_contents, warn_of_shortfalls
-from fairselect._estimators.task import FitResult, Request, SolverOptions, solve
-from fairselect._inputs import Inputs, read_inputs
+from fairselect._estimators.pipeline_check import warn_if_pipeline_needs_y
+from fairselect._estimators.report import Report, report_of
 from fairselect._inputs.containers import count_rows, is_dask, take_rows
-from fairselect._inputs.parameters import as_objective, as_seed, check_choice, check_numbers, require_monotone
-from fairselect._solvers.bicriteria.convert import Target
-from fairselect._solvers.selection import Problem, Solution
 from fairselect._utils.arrays import Array
 from fairselect._utils.pickling import VersionedPickle
-from fairselect._utils.threads import running
-from fairselect.objectives import FeatureBased, Objective
 
-SomeSelector = TypeVar("SomeSelector", bound="Selector")
-
-DEFAULT_COVERAGE = 0.8
+SomeSelector = TypeVar("SomeSelector", bound="BaseSelector")
 
 
-class Selector(TransformerMixin, VersionedPickle, metaclass=ABCMeta, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    _limit_name: ClassVar[str]
-    _needs_monotone: ClassVar[bool] = True
-    _has_costs: ClassVar[bool] = False
-    _rivals_blocks: ClassVar[bool] = False
+class BaseSelector(TransformerMixin, VersionedPickle, metaclass=ABCMeta, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """A subclass's ``fit`` stores ``indices_``, ``n_rows_in_``, ``n_features_in_`` and ``_report_contents``."""
 
-    def fit(self: SomeSelector, X: Any, y: Any = None, *, groups: Any = None, initial: Any = None) -> SomeSelector:
-        """Select rows of X.
-
-        Parameters
-        ----------
-        X : array, sparse matrix, frame, tensor, memory map or Dask collection of shape (n_rows, n_columns)
-            It is neither changed nor kept.
-        y : array-like of shape (n_rows,), default=None
-            Class labels serve as the groups if there are no others. A regression target is ignored.
-        groups : array-like of shape (n_rows,) or (n_rows, n_attributes), default=None
-            Any hashable labels. Several columns mean their combinations.
-        initial : array-like, default=None
-            Positions, or a mask, of rows that must be in the result.
-        """
-        return self._fit(X, y, groups=groups, initial=initial)
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Select rows of X, and return them in X's own container."""
+        if y is not None:
+            warn_if_pipeline_needs_y()
+        return self.fit(X, y, **fit_params).transform(X)
 
     def transform(self, X: Any) -> Any:
         """``X[indices_]`` in X's own container, for anything aligned with the fitted rows."""
@@ -73,9 +49,7 @@ class Selector(TransformerMixin, VersionedPickle, metaclass=ABCMeta, auto_wrap_o
     def report(self) -> Report:
         """Each group's rows, share, bounds, cost and coverage, then the totals."""
         check_is_fitted(self)
-        contents = self._report_contents
-        groups = tuple(GroupReport(**group) for group in contents["groups"])
-        return Report(contents["title"], groups, dict(contents["totals"]), contents["notes"])
+        return report_of(self)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The names of the fitted columns, all of which `transform` keeps."""
@@ -90,94 +64,17 @@ class Selector(TransformerMixin, VersionedPickle, metaclass=ABCMeta, auto_wrap_o
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
-        tags.input_tags.positive_only = isinstance(self.objective, FeatureBased) or self.objective == "feature_based"
         tags.no_validation = True  # transform takes labels and paths too
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
     @abstractmethod
-    def _request(self, ground: GroundSet) -> Request: ...
+    def _check_request(self, n_rows: int, y: Any, **fit_params: Any) -> None:
+        """Raise for whatever is wrong with a fit on this many rows, as far as that shows without the features."""
 
-    @abstractmethod
-    def _blocks(self, problem: Problem, request: Request, target: Target | None, seed: int) -> Solution: ...
-
-    def _check_parameters(self) -> Objective:
-        parameters = self.get_params(deep=False)
-        check_numbers(**parameters)
-        check_choice("algorithm", self.algorithm, ("auto", "block"))
-        check_choice("certify", self.certify, (True, False))
-        if not isinstance(self.verbose, int):
-            check_choice("verbose", self.verbose, ("auto", True, False))
-        goals = [name for name in ("coverage", "threshold", self._limit_name) if parameters.get(name) is not None]
-        if len(goals) > 1:
-            raise ValueError(
-                f"{' and '.join(goals)} are both set, but a selector takes one target or one limit. Keep one."
-            )
-        objective = as_objective(self._objective())
-        if self._needs_monotone:
-            require_monotone(objective, type(self).__name__)
-        return objective
-
-    def _objective(self) -> Any:
-        return self.objective
-
-    def _options(self) -> SolverOptions:
-        coverage, threshold = getattr(self, "coverage", None), getattr(self, "threshold", None)
-        if coverage is None and threshold is None and getattr(self, self._limit_name) is None:
-            coverage = DEFAULT_COVERAGE
-        return SolverOptions(
-            None if coverage is None else float(coverage),
-            None if threshold is None else float(threshold),
-            float(self.refine),
-            bool(self.certify),
-            as_seed(self.random_state),
-            self._blocks,
-            self.algorithm == "block",
-            self._rivals_blocks,
-        )
-
-    def _fit(self: SomeSelector, X: Any, y: Any, **per_row: Any) -> SomeSelector:
-        objective, options = self._check_parameters(), self._options()
-        with running(self.n_jobs, self.verbose):
-            select = self._select_on_dask if is_dask(X) else self._select
-            labels = per_row | {"group_by": self.group_by, "cost_by": getattr(self, "cost_by", None)}
-            inputs, request, result = select(options, objective, X, y, labels)
-        title = f"{type(self).__name__} with {type(objective).__name__}" + (
-            ", by the paper's algorithm" * options.use_blocks
-        )
-        fitted = fitted_attributes(inputs, request, result, self._has_costs)
-        fitted["_report_contents"] = report_contents(
-            title, inputs, request, result, getattr(self, "budget", None), self._has_costs
-        )
-        # Nothing above touched self, so a failed fit leaves the last one whole.
+    def _store(self, attributes: dict[str, Any]) -> None:
+        """Replace the last fit. Nothing else touches the estimator, so a failed fit leaves the last one whole."""
         for name in [name for name in vars(self) if name.endswith("_") and not name.startswith("_")]:
             delattr(self, name)
-        for name, value in fitted.items():
+        for name, value in attributes.items():
             setattr(self, name, value)
-        warn_of_shortfalls(options, inputs.ground, request, result, objective.monotone)
-        return self
-
-    def _select(
-        self, options: SolverOptions, objective: Objective, X: Any, y: Any, labels: dict[str, Any]
-    ) -> tuple[Inputs, Request, FitResult]:
-        inputs = read_inputs(X, y, **labels)
-        ground, request = inputs.ground, self._request(inputs.ground)
-        data = Data(
-            inputs.X,
-            ground.groups,
-            inputs.strata,
-            request.expected_picks(ground),
-            options.coverage,
-            options.threshold,
-        )
-        return inputs, request, solve(options, objective._prepare(data), ground, request)
-
-    def _select_on_dask(
-        self, options: SolverOptions, objective: Objective, X: Any, y: Any, labels: dict[str, Any]
-    ) -> tuple[Inputs, Request, FitResult]:
-        from fairselect._dask import read_partitions, select, split_for
-
-        split = split_for(objective, options)
-        inputs, partitions = read_partitions(X, y, **labels)
-        request = self._request(inputs.ground)
-        return inputs, request, select(split(objective, partitions), options, request, self._request)

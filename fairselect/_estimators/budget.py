@@ -3,14 +3,15 @@
 from typing import Any
 
 from fairselect._constraints.budget import BudgetShares
-from fairselect._constraints.partition import GroundSet
-from fairselect._estimators.base import Selector
+from fairselect._core.ground_set import GroundSet
+from fairselect._core.request import Request
 from fairselect._estimators.docstrings import with_shared_docs
-from fairselect._estimators.task import Request
+from fairselect._estimators.selector import Selector
 from fairselect._inputs.parameters import check_shares
-from fairselect._inputs.shares import single_shares
-from fairselect._solvers.bicriteria import convert
-from fairselect._solvers.selection import Problem, Solution
+from fairselect._inputs.shares import require_candidates, single_shares
+from fairselect._solvers.bicriteria.convert_rand import trial_count
+from fairselect._solvers.bicriteria.solvers import KnapsackBlocks, RandomBlocks
+from fairselect._solvers.solver import Solver
 from fairselect.objectives import FacilityLocation, Objective
 
 
@@ -23,8 +24,9 @@ class _BudgetSelector(Selector):
 
     def _request(self, ground: GroundSet) -> Request:
         path = BudgetShares(ground, single_shares(self.shares, ground))
+        require_candidates(ground, path.is_owed_rows)
         if self.budget is None:
-            return Request(path, None)
+            return Request(path)
         path.check(float(self.budget))
         return Request(path, path.constraint(float(self.budget)))
 
@@ -79,6 +81,7 @@ class KnapsackPartitionSelector(_BudgetSelector):
         shares: Any = "proportional",
         cost_by: Any = None,
         group_by: Any = None,
+        features: Any = "numeric",
         algorithm: str = "auto",
         refine: float = 1.0,
         certify: bool = False,
@@ -95,6 +98,7 @@ class KnapsackPartitionSelector(_BudgetSelector):
         self.shares = shares
         self.cost_by = cost_by
         self.group_by = group_by
+        self.features = features
         self.algorithm = algorithm
         self.refine = refine
         self.certify = certify
@@ -105,16 +109,27 @@ class KnapsackPartitionSelector(_BudgetSelector):
         self.verbose = verbose
 
     def fit(
-        self, X: Any, y: Any = None, *, groups: Any = None, initial: Any = None, costs: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        initial: Any = None,
+        costs: Any = None,
+        sample_weight: Any = None,
+        candidates: Any = None,
+        query: Any = None,
+        existing: Any = None,
+        scores: Any = None,
     ) -> "KnapsackPartitionSelector":
         """Select rows of X, as `FairCoverSelector.fit` does. ``costs`` holds each row's cost, 1 by default."""
-        return self._fit(X, y, groups=groups, initial=initial, costs=costs)
+        return self._fit(
+            X, y, groups=groups, initial=initial, costs=costs, sample_weight=sample_weight, candidates=candidates,
+            query=query, existing=existing, scores=scores,
+        )  # fmt: skip
 
-    def _blocks(self, problem: Problem, request: Request, target: convert.Target | None, seed: int) -> Solution:
-        if request.constraint:
-            return convert.knapsack_within(problem, request.constraint, self.epsilon)
-        assert isinstance(request.path, BudgetShares) and target
-        return convert.convert(problem, request.path, target, self.epsilon, self.alpha)
+    def _paper_solver(self, seed: int) -> Solver:
+        return KnapsackBlocks(self.epsilon, self.alpha)
 
 
 @with_shared_docs
@@ -139,7 +154,8 @@ class NonmonotoneCoverSelector(_BudgetSelector):
     delta : float, default=0.1
         For "block": the chance that it misses its guarantee.
     max_trials : int, default=None
-        For "block": at most this many trials for each guess. Fewer than ``delta`` asks for void it.
+        For "block": at most this many trials for each guess. With fewer trials than ``delta`` requires,
+        the guarantee no longer holds.
 
     Attributes
     ----------
@@ -155,8 +171,6 @@ class NonmonotoneCoverSelector(_BudgetSelector):
     3.0
     """
 
-    _needs_monotone = False
-
     def __init__(
         self,
         objective: Objective | str | None = None,
@@ -166,6 +180,7 @@ class NonmonotoneCoverSelector(_BudgetSelector):
         threshold: float | None = None,
         shares: Any = "proportional",
         group_by: Any = None,
+        features: Any = "numeric",
         algorithm: str = "auto",
         refine: float = 1.0,
         certify: bool = False,
@@ -183,6 +198,7 @@ class NonmonotoneCoverSelector(_BudgetSelector):
         self.threshold = threshold
         self.shares = shares
         self.group_by = group_by
+        self.features = features
         self.algorithm = algorithm
         self.refine = refine
         self.certify = certify
@@ -197,10 +213,6 @@ class NonmonotoneCoverSelector(_BudgetSelector):
     def _objective(self) -> Any:
         return FacilityLocation(kernel="rbf", redundancy=1.0) if self.objective is None else self.objective
 
-    def _blocks(self, problem: Problem, request: Request, target: convert.Target | None, seed: int) -> Solution:
-        if request.constraint:
-            return convert.nonmonotone_within(problem, request.constraint, self.epsilon, seed)
-        assert isinstance(request.path, BudgetShares) and target
-        n_trials = convert.trial_count(self.epsilon, self.delta)
-        n_trials = min(n_trials, self.max_trials or n_trials)
-        return convert.convert_rand(problem, request.path, target, self.epsilon, self.alpha, n_trials, seed)
+    def _paper_solver(self, seed: int) -> Solver:
+        n_trials = trial_count(self.epsilon, self.delta)
+        return RandomBlocks(self.epsilon, self.alpha, min(n_trials, self.max_trials or n_trials), seed)

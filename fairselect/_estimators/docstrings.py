@@ -14,6 +14,9 @@ threshold : float, default=None
     "solver": """\
 group_by : column name or list of them, default=None
     Columns of a frame X that hold the groups. They are not used as features.
+features : {"numeric", "table"} or TableEncoder, default="numeric"
+    With "table", X is a raw frame. Numbers, categories, dates, text and gaps are encoded so that no
+    column dominates, identifiers are left out, and the report says what was done with each column.
 algorithm : {"auto", "block"}, default="auto"
     "auto" holds the constraint exactly and reaches the whole target. "block" is the paper's
     algorithm, which may stop short of a target and overshoot the size.
@@ -25,6 +28,7 @@ random_state : int, generator or None, default=0
     Seeds the local search and the paper's random draws.
 n_jobs : int, default=None
     The number of threads. None uses all cores, or ``OMP_NUM_THREADS`` if that is set.
+    A kernel function or an objective of your own is called from the calling thread alone.
 verbose : "auto" or bool, default="auto"
     "auto" shows a progress bar after two seconds, on a terminal or in a notebook.""",
     "guessing": """\
@@ -38,6 +42,9 @@ ranking_, gains_, coverage_path_ : ndarray
     and the coverage of each prefix.
 weights_ : ndarray of float
     Aligned with ``indices_``: how many rows each stands for, scaled to a mean of 1 in each group.
+representative_ : ndarray of int
+    For each row of X (or of ``query``), the position of the selected row that stands for it, or -1.
+    Only for objectives that represent rows: `FacilityLocation` and `RadiusCover`.
 selected_groups_ : list
     Aligned with ``indices_``: each row's group label.
 value_, coverage_ : float

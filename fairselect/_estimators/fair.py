@@ -4,14 +4,14 @@ from numbers import Integral
 from typing import Any
 
 from fairselect._constraints.fair import BalancedShares, FairShares
-from fairselect._constraints.partition import GroundSet
-from fairselect._estimators.base import Selector
+from fairselect._core.ground_set import GroundSet
+from fairselect._core.request import Request
 from fairselect._estimators.docstrings import with_shared_docs
-from fairselect._estimators.task import Request
+from fairselect._estimators.selector import Selector
 from fairselect._inputs.parameters import check_shares
-from fairselect._inputs.shares import share_bounds
-from fairselect._solvers.bicriteria import convert
-from fairselect._solvers.selection import Problem, Solution
+from fairselect._inputs.shares import require_candidates, share_bounds
+from fairselect._solvers.bicriteria.solvers import FairBlocks
+from fairselect._solvers.solver import Solver
 from fairselect.objectives import Objective
 
 
@@ -62,6 +62,7 @@ class FairCoverSelector(Selector):
         shares: Any = "proportional",
         tolerance: float = 0.1,
         group_by: Any = None,
+        features: Any = "numeric",
         algorithm: str = "auto",
         refine: float = 1.0,
         certify: bool = False,
@@ -78,6 +79,7 @@ class FairCoverSelector(Selector):
         self.shares = shares
         self.tolerance = tolerance
         self.group_by = group_by
+        self.features = features
         self.algorithm = algorithm
         self.refine = refine
         self.certify = certify
@@ -98,9 +100,10 @@ class FairCoverSelector(Selector):
             path = FairShares(ground, *share_bounds(self.shares, self.tolerance, ground))
         if self.tolerance == 1:  # positive shares then have lower bounds of 0
             path.is_owed_rows = path.high > 0
+        require_candidates(ground, path.is_owed_rows)
         if self.n_samples is None:
             path.check_initial()
-            return Request(path, None)
+            return Request(path)
         n_rows = int(ground.sizes.sum())
         is_count = isinstance(self.n_samples, Integral)
         size = int(self.n_samples if is_count else float(self.n_samples) * n_rows + 0.5 + 1e-9)
@@ -112,8 +115,5 @@ class FairCoverSelector(Selector):
         path.check(size)
         return Request(path, path.constraint(size))
 
-    def _blocks(self, problem: Problem, request: Request, target: convert.Target | None, seed: int) -> Solution:
-        if request.constraint:
-            return convert.fair_within(problem, request.constraint, self.epsilon)
-        assert isinstance(request.path, FairShares) and target
-        return convert.convert_fair(problem, request.path, target, self.epsilon, self.alpha)
+    def _paper_solver(self, seed: int) -> Solver:
+        return FairBlocks(self.epsilon, self.alpha)

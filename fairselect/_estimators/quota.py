@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from fairselect._constraints.partition import GroundSet, PartitionConstraint
-from fairselect._estimators.base import Selector
+from fairselect._constraints.partition import PartitionConstraint
+from fairselect._core.ground_set import GroundSet
+from fairselect._core.request import Request
 from fairselect._estimators.docstrings import with_shared_docs
-from fairselect._estimators.task import Request
+from fairselect._estimators.selector import Selector
 from fairselect._inputs.parameters import as_objective, check_quotas
-from fairselect._inputs.shares import group_quotas
-from fairselect._solvers.bicriteria import convert
-from fairselect._solvers.selection import Problem, Solution
+from fairselect._inputs.shares import group_quotas, require_candidates
+from fairselect._solvers.bicriteria.solvers import QuotaBlocks
+from fairselect._solvers.solver import GreedyThenSearch, Solver
 from fairselect.objectives import Objective
 
 
@@ -40,8 +41,6 @@ class QuotaSelector(Selector):
     """
 
     _limit_name = "quotas"
-    _needs_monotone = False
-    _rivals_blocks = True
 
     def __init__(
         self,
@@ -49,6 +48,7 @@ class QuotaSelector(Selector):
         *,
         quotas: Any = None,
         group_by: Any = None,
+        features: Any = "numeric",
         algorithm: str = "auto",
         refine: float = 1.0,
         certify: bool = False,
@@ -59,6 +59,7 @@ class QuotaSelector(Selector):
         self.objective = objective
         self.quotas = quotas
         self.group_by = group_by
+        self.features = features
         self.algorithm = algorithm
         self.refine = refine
         self.certify = certify
@@ -71,9 +72,12 @@ class QuotaSelector(Selector):
         return super()._check_parameters()
 
     def _request(self, ground: GroundSet) -> Request:
-        must_fill = as_objective(self.objective).monotone
-        return Request(None, PartitionConstraint.of_caps(group_quotas(self.quotas, ground), must_fill))
+        quotas = group_quotas(self.quotas, ground)
+        require_candidates(ground, quotas > 0)
+        return Request(None, PartitionConstraint.of_caps(quotas, must_fill=as_objective(self.objective).monotone))
 
-    def _blocks(self, problem: Problem, request: Request, target: convert.Target | None, seed: int) -> Solution:
-        assert request.constraint
-        return convert.quotas_within(problem, request.constraint, seed)
+    def _paper_solver(self, seed: int) -> Solver:
+        return QuotaBlocks(seed)
+
+    def _default_solver(self, refine: float, seed: int) -> Solver:
+        return GreedyThenSearch(refine, seed, rival=QuotaBlocks(seed, is_reported=False))

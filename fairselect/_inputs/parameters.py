@@ -5,9 +5,12 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils import check_random_state
 
 import fairselect.objectives as objectives
+from fairselect._inputs.tables.encoder import TableEncoder
+from fairselect.objectives._base import OPTIONAL_INPUTS
 
 OBJECTIVE_NAMES = {
     "facility_location": objectives.FacilityLocation,
@@ -34,6 +37,12 @@ _NUMBERS: dict[str, tuple[type, Callable[[Any], bool], str]] = {
     "max_trials": (Integral, lambda x: x >= 1, "a positive int"),
     "size": (Integral, lambda x: x >= 1, "a positive int"),
     "n_jobs": (Integral, lambda x: x != 0, "a number of threads, or -1 for all cores"),
+}
+_USERS = {
+    "sample_weight": "use FacilityLocation or RadiusCover, which represent rows",
+    "query": "use FacilityLocation or RadiusCover, which represent rows",
+    "existing": "add those rows to X and pass their positions as initial",
+    "scores": "use Scores(), alone or in a Mixture",
 }
 _OPTIONAL = {"coverage", "threshold", "n_samples", "budget", "max_trials", "n_jobs"}
 
@@ -117,3 +126,22 @@ def as_seed(random_state: Any) -> int:
         raise ValueError(
             f"random_state must be an int of at least 0, a generator or None, got {random_state!r}."
         ) from None
+
+
+def as_encoder(features: Any) -> TableEncoder | None:
+    """A new encoder, or None if X holds numbers already."""
+    if isinstance(features, TableEncoder):
+        return clone(features)
+    if not (isinstance(features, str) and features in ("numeric", "table")):
+        raise ValueError(f"features must be 'numeric', 'table' or a TableEncoder, got {features!r}.")
+    return TableEncoder() if features == "table" else None
+
+
+def check_optional_inputs(objective: objectives.Objective, arguments: dict[str, Any]) -> None:
+    """An argument that the objective has no use for is refused, never ignored."""
+    given, kind = [name for name in OPTIONAL_INPUTS if arguments.get(name) is not None], type(objective).__name__
+    for name in given:
+        if name not in objective._honoured_inputs():
+            raise ValueError(f"{kind} has no use for {name}. Leave {name} out, or {_USERS[name]}.")
+    for name in objective._needed_inputs().difference(given):
+        raise ValueError(f"{kind} needs {name}. Pass {name}= to fit.")

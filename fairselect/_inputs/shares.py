@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._constraints.partition import GroundSet
+from fairselect._core.ground_set import GroundSet
 from fairselect._inputs.parameters import check_quotas, is_share
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing
@@ -13,7 +13,7 @@ from fairselect._utils.warnings import listing
 def single_shares(shares: Any, ground: GroundSet) -> Array:
     """One share for each group, summing to 1."""
     if isinstance(shares, str):
-        weights = ground.sizes if shares == "proportional" else np.ones(len(ground.labels))
+        weights = ground.masses if shares == "proportional" else np.ones(len(ground.labels))
         return weights / weights.sum()
     values = _by_group(shares, ground, "shares")
     if pairs := [value for value in values if not is_share(value)]:
@@ -65,3 +65,11 @@ def _by_group(mapping: Any, ground: GroundSet, name: str) -> list[Any]:
     if absent := [label for label in labels if label not in given]:
         raise ValueError(f"{name} lacks the groups {listing(absent)}. {known}. Give 0 to leave a group out.")
     return [given[label] for label in labels]
+
+
+def require_candidates(ground: GroundSet, is_owed_rows: Array) -> None:
+    if (lacking := np.flatnonzero(is_owed_rows & (ground.supply == 0))).size:
+        raise ValueError(
+            f"The groups {listing(ground.labels[group] for group in lacking)} have no candidates. "
+            "Add some of their rows to candidates, or give them a share or quota of 0."
+        )

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from fairselect._similarity.kernels import DistanceKernel
+from fairselect._similarity.distances import DistanceKernel
 from fairselect._utils.arrays import CHUNK_ENTRIES, Array
 from fairselect._utils.threads import parallel_map, slices
 
@@ -21,9 +21,9 @@ def k_means(points: Array, centres: Array, n_iterations: int) -> Array:
     return centres
 
 
-def draw_far_rows(squared_distances: Array, count: int) -> Array:
-    """Distinct positions, each drawn in proportion to its squared distance."""
-    keys = squared_distances / np.random.default_rng(count).exponential(size=len(squared_distances))
+def draw_in_proportion(weights: Array, count: int) -> Array:
+    """Distinct positions, each drawn in proportion to its weight."""
+    keys = weights / np.random.default_rng(count).exponential(size=len(weights))
     return np.argpartition(-keys, count - 1)[:count]
 
 
@@ -31,7 +31,7 @@ def spread_seeds(points: Array, n_centres: int) -> Array:
     """k-means++ in growing batches. Uniform seeds would miss long tails."""
     centres, distances = points[:0], np.full(len(points), 1e30)
     while (missing := min(n_centres, len(points)) - len(centres)) > 0:
-        added = points[draw_far_rows(distances, min(missing, 1 + len(centres) // 3))]
+        added = points[draw_in_proportion(distances, min(missing, 1 + len(centres) // 3))]
         centres, distances = np.vstack([centres, added]), np.minimum(distances, assign(points, added)[1])
     return centres
 

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairselect._similarity.kernels import DistanceKernel, Kernel
+from fairselect._similarity.distances import DistanceKernel
+from fairselect._similarity.kernels import Kernel
 from fairselect._similarity.kmeans import assign_rows, k_means
 from fairselect._similarity.points import Batch
 from fairselect._utils.arrays import Array, fixed_sample
@@ -24,8 +25,14 @@ _BLAS_ENTRIES = 128_000  # FAISS multiplies matrices only for batches of at leas
 class Neighbours(NamedTuple):
     columns: Array
     """Positions in the searched rows; -1 where the index found too few."""
-    losses: Array
+    dissimilarities: Array
     method: str
+    is_exact: bool = False
+
+    def best(self, count: int) -> "Neighbours":
+        kept = np.argsort(np.where(self.columns < 0, np.inf, self.dissimilarities), axis=1, kind="stable")[:, :count]
+        columns, dissimilarities = (np.take_along_axis(part, kept, axis=1) for part in self[:2])
+        return self._replace(columns=columns, dissimilarities=dissimilarities)
 
 
 def check_n_neighbors(n_neighbors: Any) -> None:
@@ -39,19 +46,25 @@ def suits_faiss(kernel: Kernel) -> bool:
     return isinstance(kernel, DistanceKernel) and not kernel.points.is_sparse and kernel.points.spacing > 1e-6
 
 
+def nearest_by_blocks(kernel: Kernel, rows: Array, among: Array, count: int) -> Neighbours:
+    """`nearest`, by comparing all pairs."""
+    count = min(count, len(among))
+    columns, dissimilarities = np.empty((len(rows), count), np.int32), np.empty((len(rows), count))
+
+    def keep_best(part: slice, block: Array) -> None:
+        columns[part] = np.argpartition(block, count - 1, axis=1)[:, :count]
+        dissimilarities[part] = np.take_along_axis(block, columns[part], axis=1)
+
+    list(kernel.map_blocks(rows, among, keep_best))
+    return Neighbours(columns, dissimilarities, "exact graph", is_exact=True)
+
+
 def nearest(kernel: Kernel, rows: Array, among: Array, count: int) -> Neighbours:
     """For each of ``rows``, its ``count`` most similar rows of ``among``, in no order."""
-    count = min(count, len(among))
-    columns, losses = np.empty((len(rows), count), np.int32), np.empty((len(rows), count), np.float32)
     if not suits_faiss(kernel):
-
-        def keep_best(part: slice, block: Array) -> None:
-            columns[part] = np.argpartition(block, count - 1, axis=1)[:, :count]
-            losses[part] = np.take_along_axis(block, columns[part], axis=1)
-
-        list(kernel.losses_to(rows, among, keep_best))
-        return Neighbours(columns, losses, "exact graph")
-
+        return nearest_by_blocks(kernel, rows, among, count)
+    count = min(int(count), len(among))
+    columns, dissimilarities = np.empty((len(rows), count), np.int32), np.empty((len(rows), count), np.float32)
     assert isinstance(kernel, DistanceKernel)
     index, scanned = _build_index(kernel, among, len(rows), count)
     is_zero = kernel.points.is_zero
@@ -70,12 +83,14 @@ def nearest(kernel: Kernel, rows: Array, among: Array, count: int) -> Neighbours
             _measure(queries, _stored_vectors(index), found, distances)
         distances[is_zero[rows[asked], None] | is_zero_among[found]] = 2
         distances[found < 0] = 0
-        columns[asked], losses[asked] = found, kernel.loss_at(distances)
+        columns[asked], dissimilarities[asked] = found, kernel.dissimilarity_at(distances)
 
     chunk = _TASK_OPERATIONS / (scanned * (kernel.points.n_columns + 32))
     chunk = max(chunk, _BLAS_ENTRIES / kernel.points.n_columns + 1) if scanned == len(among) else chunk / 4
     parallel_for(search, slices(len(rows), np.clip(chunk, 32, 4096)))
-    return Neighbours(columns, losses, "exact FAISS graph" if scanned == len(among) else "approximate FAISS index")
+    return Neighbours(
+        columns, dissimilarities, "exact FAISS graph" if scanned == len(among) else "approximate FAISS index"
+    )
 
 
 def _build_index(kernel: DistanceKernel, rows: Array, n_queries: int, count: int) -> tuple[Any, int]:

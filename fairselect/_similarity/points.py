@@ -1,5 +1,6 @@
 """Rows as points whose squared distances survive rounding."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from fairselect._utils.threads import parallel_for, parallel_map
 
 _CACHE_BYTES = 2**28
 _PROBE_ROWS = 384
+_TRUSTED = {4: 1e3, 8: 1e7}
+"""By bytes in a number: a distance under this many times its possible error is measured again, directly."""
 
 
 class Batch(NamedTuple):
@@ -30,7 +33,7 @@ class Points:
 
     def __init__(self, X: Matrix, unit_length: bool, memory: int) -> None:
         self.X, (self.n_rows, self.n_columns) = X, X.shape
-        self.is_sparse = sparse.issparse(X) and self.n_columns > 1024 and np.prod(X.shape) > 2**23
+        self.is_sparse = sparse.issparse(X) and self.n_columns > 1024 and math.prod(X.shape) > 2**23
         self.dtype: Any = np.float64
         self._cache: Any = None
         self._scale: Array | None = None
@@ -48,14 +51,18 @@ class Points:
         is_large = self.n_rows**2 * self.n_columns > 2e9 and self.n_columns > 8
         if is_large and self.spacing > 1e-2 and not self.is_sparse:
             self.dtype = np.float32
-        fits = np.prod(X.shape) * self.dtype().itemsize <= min(_CACHE_BYTES, memory // 4)
+        fits = math.prod(X.shape) * self.dtype().itemsize <= min(_CACHE_BYTES, memory // 4)
         cache = np.empty(X.shape, self.dtype) if fits and not (self.is_sparse or is_memory_mapped(X)) else None
         # One more dimension of its own puts a zero row at right angles to every unit row.
         self.norms = self._squared_lengths(cache) + self.is_zero
         self._cache = cache
         if not unit_length:
             _in_range(self.norms, 1e30)
-        self.noise = (4 + np.sqrt(self.n_columns) / 2) * float(np.finfo(self.dtype).eps)
+        precision = float(np.finfo(self.dtype).eps)
+        self._noise = (4 + np.sqrt(self.n_columns) / 2) * precision
+        """The error of a distance from products, relative to the rows' squared lengths."""
+        self._resolution = (4 * precision) ** 2
+        self._unit = float(unit_length)
 
     def take(self, rows: Array | slice) -> Batch:
         if self._cache is not None:
@@ -67,7 +74,11 @@ class Points:
     def squared_distances(self, left: Batch, right: Batch) -> Array:
         products = left.coordinates @ right.coordinates.T
         block = products.toarray(order="C") if self.is_sparse else products
-        _products_to_distances(block, left.norms.astype(block.dtype), right.norms.astype(block.dtype), self.noise)
+        left_norms, right_norms = left.norms.astype(block.dtype), right.norms.astype(block.dtype)
+        if self.is_sparse:
+            _products_to_distances(block, left_norms, right_norms, self._noise, 0.0)
+        elif _products_to_distances(block, left_norms, right_norms, self._noise * _TRUSTED[block.itemsize], -1.0):
+            _measure_marked(block, left.coordinates, right.coordinates, left_norms + self._unit, self._resolution)
         return block
 
     def _read(self, rows: Array | slice) -> Any:
@@ -115,12 +126,28 @@ def _in_range(squared_lengths: Array, limit: float) -> Array:
 
 
 @vectorised
-def _products_to_distances(block: Array, left_norms: Array, right_norms: Array, noise: float) -> None:
-    """In place. What lies within rounding of zero, a negative result included, is zero."""
-    zero, relative = block.dtype.type(0), block.dtype.type(noise)
+def _products_to_distances(block: Array, left_norms: Array, right_norms: Array, least: float, mark: float) -> bool:
+    """In place. Distances up to ``least`` times the squared lengths become ``mark``. Returns whether any did."""
+    relative, marked, is_any_marked = block.dtype.type(least), block.dtype.type(mark), False
     for i in range(block.shape[0]):
         row, left = block[i], left_norms[i]
         for j in range(len(row)):
             both = left + right_norms[j]
             distance = both - (row[j] + row[j])
-            row[j] = distance if distance > relative * both else zero
+            is_trusted = distance > relative * both
+            row[j] = distance if is_trusted else marked
+            is_any_marked |= not is_trusted
+    return is_any_marked
+
+
+@vectorised
+def _measure_marked(block: Array, left: Array, right: Array, left_norms: Array, resolution: float) -> None:
+    """Distances from differences, for the negative entries. Rows that differ only by rounding are at 0."""
+    for i in range(block.shape[0]):
+        row, point = block[i], left[i]
+        for j in range(len(row)):
+            if row[j] < 0:
+                other, total = right[j], block.dtype.type(0)
+                for axis in range(len(point)):
+                    total += (point[axis] - other[axis]) ** 2
+                row[j] = total if total > resolution * left_norms[i] else 0

@@ -6,8 +6,10 @@ Linking each row to its nearest *candidates*, a few for each pick, lets it see s
 
 import numpy as np
 
-from fairselect._similarity.kernels import DistanceKernel, Kernel
-from fairselect._similarity.kmeans import assign_rows, draw_far_rows, k_means, spread_seeds
+from fairselect._core.clients import Stratum
+from fairselect._similarity.distances import DistanceKernel
+from fairselect._similarity.kernels import Kernel
+from fairselect._similarity.kmeans import assign_rows, draw_in_proportion, k_means, spread_seeds
 from fairselect._similarity.neighbours import Neighbours, nearest
 from fairselect._utils.arrays import Array, fixed_sample, rank_within, split_by
 
@@ -18,25 +20,30 @@ _SAMPLE_ENTRIES = 2**24
 _CLUMP_RADIUS = 0.02
 
 
-def nearest_candidates(kernel: Kernel, rows: Array, picks: float, n_neighbors: int) -> Neighbours:
-    """Each row's nearest candidates, as positions in ``rows``."""
-    candidates = _shortlist(kernel, rows, picks, n_neighbors)
-    found = nearest(kernel, rows[candidates], rows[candidates], n_neighbors)
-    candidates = candidates[_unclumped(kernel, rows[candidates], found, picks)]
-    if len(candidates) == len(rows):
-        return found
-    found = nearest(kernel, rows, rows[candidates], n_neighbors)
-    return found._replace(columns=np.append(candidates, -1).astype(np.int32)[found.columns])
+def nearest_on_shortlist(
+    kernel: Kernel, stratum: Stratum, weights: Array, picks: float, degree: int, count: int
+) -> Neighbours:
+    """Each client's ``count`` nearest shortlisted rows, as positions among the stratum's candidates."""
+    clients, candidates, _ = stratum
+    listed = _shortlist(kernel, stratum, weights, picks, degree)
+    found = nearest(kernel, candidates[listed], candidates[listed], count)
+    listed = listed[_unclumped(kernel, candidates[listed], found, picks)]
+    if not np.array_equal(candidates[listed], clients):
+        found = nearest(kernel, clients, candidates[listed], count)
+    return found._replace(columns=np.append(listed, -1).astype(np.int32)[found.columns])
 
 
 def _unclumped(kernel: Kernel, rows: Array, found: Neighbours, picks: float) -> Array:
     """A mask that thins out near-copies, which would fill each other's lists and hide how far the rest lies."""
-    own_losses, kept = kernel.top - kernel.diagonal[rows].clip(0), np.ones(len(rows), bool)
-    typical = np.quantile(found.losses.max(axis=1) - own_losses, max(0.5, 1 - picks / len(rows) / 2))
+    least, kept = (
+        np.minimum(kernel.own_dissimilarities(rows), found.dissimilarities.min(axis=1)),
+        np.ones(len(rows), bool),
+    )
+    typical = np.quantile(found.dissimilarities.max(axis=1) - least, max(0.5, 1 - picks / len(rows) / 2))
     priority = np.random.default_rng(0).permutation(len(rows))
     asked = among = np.arange(len(rows))
     while True:
-        radii = found.losses.max(axis=1) - own_losses[asked]
+        radii = found.dissimilarities.max(axis=1) - least[asked]
         is_clumped = radii <= _CLUMP_RADIUS * typical
         asked, rivals = asked[is_clumped], np.append(priority[among], len(rows))[found.columns[is_clumped]]
         # Keeping under a third at a time would overshoot, except among exact copies.
@@ -50,15 +57,24 @@ def _unclumped(kernel: Kernel, rows: Array, found: Neighbours, picks: float) -> 
         found = nearest(kernel, rows[asked], rows[among], found.columns.shape[1])
 
 
-def _shortlist(kernel: Kernel, rows: Array, picks: float, n_neighbors: int) -> Array:
-    """Ascending positions in ``rows``: the rows nearest the centres of small clusters."""
-    size = int(n_neighbors * max(picks / _PICKS_IN_SIGHT, 4))
-    if 2 * size >= len(rows):
-        return np.arange(len(rows))
+def _shortlist(kernel: Kernel, stratum: Stratum, weights: Array, picks: float, degree: int) -> Array:
+    """Ascending positions among the candidates: those nearest the centres of small clusters of clients."""
+    clients, candidates, _ = stratum
+    size = int(degree * max(picks / _PICKS_IN_SIGHT, 4))
+    if 2 * size >= len(candidates):
+        return np.arange(len(candidates))
     if not isinstance(kernel, DistanceKernel) or kernel.points.is_sparse:
-        return fixed_sample(len(rows), size)
-    n_centres = int(np.clip(_CENTRES_PER_PICK * picks, 1, size))
-    return np.sort(_near_centres(kernel, rows, n_centres, size))
+        return fixed_sample(len(candidates), size)
+    chosen = clients
+    if size < len(clients):
+        chosen = clients[_near_centres(kernel, clients, int(np.clip(_CENTRES_PER_PICK * picks, 1, size)), size)]
+        if np.ptp(weights):  # picks will crowd where the weight is
+            chosen = np.union1d(chosen, clients[draw_in_proportion(weights, size)])
+    is_candidate = np.isin(chosen, candidates)
+    listed = np.searchsorted(candidates, chosen[is_candidate])
+    if not is_candidate.all():
+        listed = np.append(listed, nearest(kernel, chosen[~is_candidate], candidates, 1 + size // len(chosen)).columns)
+    return np.unique(listed.clip(0))
 
 
 def _near_centres(kernel: DistanceKernel, rows: Array, n_centres: int, size: int) -> Array:
@@ -66,7 +82,7 @@ def _near_centres(kernel: DistanceKernel, rows: Array, n_centres: int, size: int
         labels, distances = _cluster(kernel, rows, n_centres)
         # Every cluster gives its nearest row; beyond that, larger clusters give more.
         turn = rank_within(labels, -distances) / np.sqrt(np.bincount(labels))[labels]
-        turn[draw_far_rows(distances, size // 8 + 1)] = 1e-9  # outliers that the clustering's sample missed
+        turn[draw_in_proportion(distances, size // 8 + 1)] = 1e-9  # outliers that the clustering's sample missed
         return np.argsort(turn, kind="stable")[:size]
     # Clustering region by region keeps the work linear in the rows.
     labels, _ = _cluster(kernel, rows, min(_MOST_CENTRES, 4 * n_centres // _MOST_CENTRES))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fairselect._constraints.partition import Usage, can_add
+from fairselect._constraints.usage import Usage, can_add
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import uncounted
@@ -15,7 +15,7 @@ class LazyQueue:
 
     def __init__(self, selection: Selection, candidates: Array, by_group: bool, prices: Array) -> None:
         self.selection, self.prices = selection, prices
-        segments = selection.usage.groups[candidates] if by_group else np.zeros(len(candidates), np.int64)
+        segments = selection.problem.ground.groups[candidates] if by_group else np.zeros(len(candidates), np.int64)
         self.rows = candidates[np.argsort(segments, kind="stable")] if by_group else candidates.copy()
         self.keys = selection.bounds[self.rows] / prices[self.rows]
         self.lengths = np.bincount(segments, minlength=selection.problem.n_groups)
@@ -27,15 +27,18 @@ class LazyQueue:
         """The row of highest gain for its price that fits, or -1. Rows that do not fit are dropped for good."""
         selection, n_measured, batch = self.selection, 0, _FIRST_BATCH
         while True:
-            result = _exchange(
+            row, n_measured = _exchange(
                 self.rows, self.keys, self.starts[segment], self.lengths, segment, usage or selection.usage,
                 selection.bounds, self.prices, selection.stamps, selection.version, useful_only, self._batch,
                 n_measured, batch,
             )  # fmt: skip
-            if result >= -1:
-                return result
-            n_measured, batch = -1 - result, min(2 * batch, _LARGEST_BATCH)
+            if not n_measured:
+                return row
             selection.measure(self._batch[:n_measured])
+            batch = min(2 * batch, _LARGEST_BATCH)
+
+    def top_row(self, segment: int) -> int:
+        return self.rows[self.starts[segment]]
 
     def top_key(self, segment: int) -> float:
         return float(self.keys[self.starts[segment]]) if self.lengths[segment] else -np.inf
@@ -70,8 +73,8 @@ def _heapify(all_rows: Array, all_keys: Array, starts: Array, lengths: Array) ->
 def _exchange(
     all_rows: Array, all_keys: Array, start: int, lengths: Array, segment: int, usage: Usage, bounds: Array,
     prices: Array, stamps: Array, version: int, useful_only: bool, batch: Array, n_measured: int, batch_size: int,
-) -> int:  # fmt: skip
-    """Take the measured batch back. Return the best row, -1 for none, or -1 - n with n stale rows in ``batch``."""
+) -> tuple[int, int]:  # fmt: skip
+    """Take the measured batch back. Return the best fresh row or -1, and how many stale rows went into ``batch``."""
     rows, keys, length = all_rows[start:], all_keys[start:], lengths[segment]
     for row in batch[:n_measured]:
         stamps[row], key, at = version, bounds[row] / prices[row], length
@@ -91,4 +94,4 @@ def _exchange(
         length -= 1
         _sink(rows, keys, length, np.int64(0), rows[length], keys[length])
     lengths[segment] = length
-    return -1 - n_stale if n_stale else best
+    return best, n_stale

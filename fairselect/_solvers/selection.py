@@ -1,71 +1,27 @@
-"""A problem, and a selection in progress."""
+"""A selection in progress."""
 
 import heapq
 from collections.abc import Iterable
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from fairselect._constraints.partition import (
-    SIZE,
-    GroundSet,
-    PartitionConstraint,
-    add_row,
-    new_usage,
-    relieves,
-    remove_row,
-    under_constraint,
-)
+from fairselect._constraints.partition import PartitionConstraint
+from fairselect._constraints.usage import add_row, addable, relieves, remove_row, selected_rows
+from fairselect._core.oracle import Oracle
+from fairselect._core.values import Solution
+from fairselect._solvers.problem import Problem
 from fairselect._utils.arrays import Array
-from fairselect.objectives._base import Oracle
-
-# Dividing by this ranks free rows first, and among themselves by gain.
-FREE = 1e-200
-
-
-class Solution(NamedTuple):
-    rows: Array
-    value: float
-
-
-class Problem:
-    def __init__(self, oracle: Oracle, ground: GroundSet) -> None:
-        self.oracle, self.ground = oracle, ground
-        self.n_rows, self.n_groups = len(ground.groups), len(ground.labels)
-        self.prices = np.maximum(ground.costs, FREE)
-        self.n_queries = 0
-        self.latest_gains: Array | None = None
-        """Gain bounds at the end of the last greedy run: a hint at which rows were runners-up."""
-        self.latest_order = np.empty(0, np.int64)
-        self._true_values: dict[bytes, float] = {}
-
-    @cached_property
-    def opening_gains(self) -> Array:
-        """Each row's gain on top of ``initial``, which bounds all its later gains."""
-        gains, others = np.zeros(self.n_rows), np.delete(np.arange(self.n_rows), self.ground.initial)
-        gains[others] = self.oracle.at(self.ground.initial).gains(others)
-        self.n_queries += len(others)
-        return gains
-
-    def true_value(self, found: Solution) -> float:
-        if not self.oracle.approximate:
-            return found.value
-        key = np.sort(found.rows).tobytes()
-        if key not in self._true_values:
-            self._true_values[key] = self.oracle.evaluate(found.rows).value
-        return self._true_values[key]
 
 
 class Selection:
-    """An objective's state and a ledger that move together, with an upper bound on each row's gain."""
+    """An objective's state and a constraint's usage that move together, with an upper bound on each row's gain."""
 
     def __init__(
         self, problem: Problem, constraint: PartitionConstraint, rows: Iterable[int] = (), state: Oracle | None = None
     ) -> None:
         """Holds ``initial`` and ``rows``. A given ``state`` must hold them already."""
         self.problem, self.constraint = problem, constraint
-        self.usage = new_usage(problem.ground, constraint)
+        self.usage = constraint.tracker(problem.ground)
         self.n_fixed = len(problem.ground.initial)
         for row in dict.fromkeys([*problem.ground.initial, *rows]):
             add_row(self.usage, row)
@@ -75,20 +31,39 @@ class Selection:
         self.stamps = np.zeros(problem.n_rows, np.int64)
         """A row's bound is its exact gain while its stamp equals ``version``."""
 
+    @classmethod
+    def unlimited(cls, problem: Problem) -> "Selection":
+        return cls(problem, PartitionConstraint.unlimited(problem.n_groups))
+
     @property
     def size(self) -> int:
-        return int(self.usage.tally[SIZE])
+        return len(selected_rows(self.usage))
 
     @property
     def rows(self) -> Array:
-        return self.usage.members[: self.size].copy()
+        return selected_rows(self.usage).copy()
+
+    @property
+    def free_rows(self) -> Array:
+        """The selected rows that may leave: all but ``initial``."""
+        return selected_rows(self.usage)[self.n_fixed :].copy()
 
     @property
     def value(self) -> float:
         return self.state.value
 
-    def found(self) -> Solution:
+    def solution(self) -> Solution:
         return Solution(self.rows, self.value)
+
+    def addable(self, rows: Array | None = None) -> Array:
+        """Those of the rows, or of all candidates, that the constraint has room for."""
+        return addable(self.usage, self.problem.ground.candidates if rows is None else rows)
+
+    def spent_by(self, group: int) -> float:
+        return self.usage.spent[group]
+
+    def fraction_spent(self) -> float:
+        return self.usage.spent.sum() / self.constraint.capacity if self.constraint.capacity else 1.0
 
     def measure(self, rows: Array) -> Array:
         gains = self.bounds[rows] = self.state.gains(rows)
@@ -106,28 +81,31 @@ class Selection:
         remove_row(self.usage, row)
         self.version += 1
 
+    def loss_of(self, row: int) -> float:
+        return self.state.losses(np.array([row]))[0]
+
     def forget_bounds(self) -> None:
         self.bounds[:] = self.problem.opening_gains
         self.version += 1
 
     def fits_within(self, constraint: PartitionConstraint) -> bool:
-        claimed = np.maximum(self.usage.counts, constraint.low).sum()
-        return bool(claimed <= constraint.size and (self.usage.spent <= constraint.cap).all())
+        return constraint.allows_usage(self.usage)
 
     def set_constraint(self, constraint: PartitionConstraint) -> None:
-        self.constraint, self.usage = constraint, under_constraint(self.usage, constraint)
+        self.constraint, self.usage = constraint, constraint.take_over(self.usage)
 
     def shrink_to(self, constraint: PartitionConstraint) -> None:
-        """Drop the rows that lose least for their cost, until the limit holds."""
+        """Drop the rows that lose least for their cost, until the constraint holds."""
         self.set_constraint(constraint)
-        rows, prices = self.rows[self.n_fixed :], self.problem.prices
+        rows, prices = self.free_rows, self.problem.prices
         queue = list(zip((self.state.losses(rows) / prices[rows]).tolist(), rows.tolist(), strict=True))
         heapq.heapify(queue)
         while queue and not self.fits_within(constraint):
             _, row = heapq.heappop(queue)
-            if relieves(self.usage, row):
-                loss = self.state.losses(np.array([row]))[0] / prices[row]
-                if queue and loss > queue[0][0]:
-                    heapq.heappush(queue, (loss, row))
-                else:
-                    self.remove(row)
+            if not relieves(self.usage, row):
+                continue
+            loss = self.loss_of(row) / prices[row]
+            if queue and loss > queue[0][0]:
+                heapq.heappush(queue, (loss, row))
+            else:
+                self.remove(row)

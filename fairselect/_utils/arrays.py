@@ -1,13 +1,13 @@
 """Helpers for arrays, sparse matrices and integer codes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from fairselect._utils.threads import slices
+from fairselect._utils.threads import parallel_map, slices
 
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Any  # a NumPy array, perhaps memory-mapped, or a canonical float64 CSR array
@@ -42,6 +42,27 @@ def to_csr(X: Matrix) -> Any:
     return sparse.csr_array(sparse.vstack(parts, format="csr"))
 
 
+def stack(matrices: Sequence[Matrix]) -> Matrix:
+    if len(matrices) == 1:
+        return matrices[0]
+    if any(map(sparse.issparse, matrices)):
+        return sparse.csr_array(sparse.vstack([sparse.csr_array(X, dtype=float) for X in matrices], format="csr"))
+    return np.concatenate(matrices)
+
+
+def group_totals(X: Matrix, groups: Array, n_groups: int, rows: Array | None = None) -> Any:
+    """Each group's column sums over these rows, or over all, as a CSR array."""
+    chosen = np.arange(len(groups)) if rows is None else rows
+
+    def totals(part: slice) -> Any:
+        some = chosen[part]
+        members = sparse.csr_array((np.ones(len(some)), (groups[some], np.arange(len(some)))), (n_groups, len(some)))
+        return sparse.csr_array(members @ (X[some] if sparse.issparse(X) else read_rows(X, some)))
+
+    parts = slices(len(chosen), len(chosen) if sparse.issparse(X) else CHUNK_ENTRIES / X.shape[1])
+    return sum(parallel_map(totals, parts), sparse.csr_array((n_groups, X.shape[1])))
+
+
 def csr_pattern(matrix: Any) -> tuple[Array, Array]:
     """Row starts and columns in the one pair of types that the compiled loops take."""
     return matrix.indptr.astype(np.int64), np.require(matrix.indices, np.int32, ["C", "W"])
@@ -71,3 +92,24 @@ def fixed_sample(n_rows: int, size: int) -> Array:
     if size >= n_rows:
         return np.arange(n_rows)
     return np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False))
+
+
+def row_keys(X: Matrix) -> Array:
+    """A number for each row, whose order survives shuffling the rows, adding a constant and changing the unit."""
+    direction = np.random.default_rng(0).normal(size=X.shape[1])
+    if sparse.issparse(X):
+        return X @ direction
+    # Unlike BLAS, einsum rounds a row alike wherever it lies, so copies have equal keys.
+    return np.concatenate([np.einsum("ij,j->i", read_rows(X, chunk), direction) for chunk in row_chunks(X)])
+
+
+def sample_by_keys(keys: Array, size: int) -> Array:
+    """Positions evenly spread over the keys' order, then shuffled: the same rows however X is ordered."""
+    size = min(size, len(keys))
+    ranks = ((np.arange(size) + 0.5) * len(keys) / size).astype(np.int64)
+    return np.argsort(keys, kind="stable")[np.random.default_rng(0).permutation(ranks)]
+
+
+def ratio(part: Array, whole: Array) -> Array:
+    """Nothing out of nothing is all of it."""
+    return np.divide(part, whole, out=np.ones(len(whole)), where=whole > 0)

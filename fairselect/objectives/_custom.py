@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from fairselect._core.oracle import State
 from fairselect._utils.arrays import Array, Matrix
-from fairselect.objectives._base import Objective, State
+from fairselect.objectives._base import Objective
 
 
 class CustomObjective(Objective):

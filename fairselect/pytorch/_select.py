@@ -8,7 +8,7 @@ import torch
 from sklearn.base import clone
 from torch.utils.data import Dataset
 
-from fairselect._estimators.base import Selector
+from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.request import check_request
 from fairselect.pytorch._reading import count_items, read_features, read_labels
 from fairselect.pytorch._selected import SelectedSampler, SelectedSubset
@@ -89,7 +89,7 @@ def select_sampler(
 
 def _fit(dataset: Any, selector: Any, features: Any, labels: Any, fit_params: dict[str, Any]) -> Any:
     n_items = count_items(dataset)
-    if not isinstance(selector, Selector):
+    if not isinstance(selector, BaseSelector):
         raise TypeError(f"Expected a selector such as FairCoverSelector(n_samples=100); got {selector!r:.60}.")
     if isinstance(features, str) and features not in ("auto", "flatten"):
         raise ValueError(f"features must be 'auto', 'flatten', a transformer or an array; got {features!r}.")

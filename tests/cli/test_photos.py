@@ -6,7 +6,7 @@ import pytest
 from PIL import Image
 
 from fairselect import FairCoverSelector
-from fairselect.__main__ import main
+from fairselect._cli.main import main
 from fairselect.vision import ResNet18Embedder, list_images
 
 

@@ -10,7 +10,6 @@ from benchmarks.paper import instances, methods, monotone, nonmonotone
 from benchmarks.paper.__main__ import main
 from benchmarks.paper.methods import FAIR, KNAPSACK, NONMONOTONE, Setting, prepare, run_method
 from fairselect._constraints.partition import PartitionConstraint
-from fairselect._solvers.bicriteria import blocks
 from fairselect._solvers.selection import Selection
 from fairselect.objectives import FeatureBased
 from tests.paper.plain import CUT, best_row, best_value, counts, fair_matroid, random_graph
@@ -28,7 +27,7 @@ def feature_instance(seed, n_rows=60):
 
 def picks(maximiser, instance, caps, seed, **arguments):
     problem = prepare(instance)
-    selection = Selection(problem, blocks.unconstrained(problem))
+    selection = Selection.unlimited(problem)
     maximiser(selection, np.array(caps), np.random.default_rng(seed), **arguments)
     return selection.rows.tolist()
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector, QuotaSelector
-from fairselect._solvers.bicriteria import blocks, convert
+from fairselect._solvers.bicriteria import blocks
+from fairselect._solvers.bicriteria.convert_rand import trial_count
 from fairselect.algorithms import block_fair_bi, block_greedy, greedy_knapsack_bi, nonmono_bi
 from fairselect.objectives import CustomObjective, GraphCut, LogDet, SetCover
 from tests.paper.plain import CUT
@@ -45,7 +46,7 @@ def test_dummies_outrank_negative_gains_and_add_nothing():
 
 
 def test_the_paper_asks_for_about_1800_trials():
-    assert convert.trial_count(0.05, 0.1) == math.ceil(math.log(10) / math.log(39.7321 / 39.6821)) == 1829
+    assert trial_count(0.05, 0.1) == math.ceil(math.log(10) / math.log(39.7321 / 39.6821)) == 1829
 
 
 @pytest.fixture

@@ -5,7 +5,8 @@ import pytest
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits, make_blobs
 
-from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector, QuotaSelector, _data
+from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector, QuotaSelector
+from fairselect._core.data import Data
 from fairselect._similarity import neighbours
 from fairselect.objectives import FacilityLocation, GraphCut, LogDet
 from tests.reference import plain_formula
@@ -32,7 +33,7 @@ def approximate_index(monkeypatch):
 @pytest.fixture
 def little_memory(monkeypatch):
     monkeypatch.setattr("fairselect._utils.memory.machine_memory", lambda: 12 * 2**20)
-    assert _data.Data.ungrouped(DIGITS).memory == 4 * 2**20
+    assert Data.ungrouped(DIGITS).memory == 4 * 2**20
 
 
 @pytest.mark.parametrize("n_picks", [5, 50, 400])
@@ -54,8 +55,8 @@ def test_a_target_on_a_graph_speaks_of_all_pairs(kind, coverage):
 
 
 def test_the_default_plan_follows_the_memory_and_is_named(little_memory):
-    assert "FAISS graph" in str(FairCoverSelector(n_samples=50).fit(DIGITS).report())
-    assert "dense blocks" in str(FairCoverSelector(n_samples=50).fit(DIGITS, CLASSES).report())
+    assert "FAISS graph" in FairCoverSelector(n_samples=50).fit(DIGITS).report().totals["Plan"]
+    assert "dense blocks" in FairCoverSelector(n_samples=50).fit(DIGITS, CLASSES).report().totals["Plan"]
 
 
 @pytest.mark.parametrize("objective", [FacilityLocation(n_neighbors=None), GraphCut(n_neighbors=None)])
@@ -90,7 +91,7 @@ def test_an_approximate_index_keeps_the_quality_and_tells_the_true_value(approxi
     X = make_blobs(12_000, 8, centers=30, random_state=0)[0]
     groups = (np.arange(len(X)) < 3).astype(int)  # a group far smaller than an index needs
     selector = FairCoverSelector(FacilityLocation(n_neighbors=16), n_samples=2000).fit(X, groups=groups)
-    assert "approximate FAISS index" in str(selector.report())
+    assert "approximate FAISS index" in selector.report().totals["Plan"]
     dense = FairCoverSelector(n_samples=2000, refine=0).fit(X, groups=groups)
     assert squared_loss(X, selector.indices_) < 1.03 * squared_loss(X, dense.indices_)
     own = selector.indices_[groups[selector.indices_] == 0]
@@ -176,7 +177,7 @@ def test_a_long_tail_in_one_column_keeps_its_quality(n_picks):
 
 def test_a_log_det_target_that_needs_too_many_rows_is_refused_before_selecting(monkeypatch):
     monkeypatch.setattr("fairselect._utils.memory.machine_memory", lambda: 2**28)
-    monkeypatch.setattr("fairselect._solvers.auto.cover", lambda *_: pytest.fail("It began to select."))
+    monkeypatch.setattr("fairselect._solvers.solver.cover", lambda *_: pytest.fail("It began to select."))
     X = np.random.default_rng(0).random((100_000, 20))
     with pytest.raises(ValueError, match=r"needs [\d,]+ rows or more.*GiB.*Set n_samples"):
         FairCoverSelector("log_det").fit(X)

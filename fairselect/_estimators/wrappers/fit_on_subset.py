@@ -20,10 +20,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from fairselect._estimators.wrappers.weights import with_weights
 from fairselect._estimators.wrappers.wrapper import SelectorWrapper, is_routing
+from fairselect._inputs.arguments import aligned
 from fairselect._inputs.containers import count_rows, is_dask, is_pandas, take_rows
 from fairselect._inputs.labels import as_classes, as_columns
 from fairselect._inputs.parameters import check_choice
-from fairselect._inputs.reader import aligned
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing, warn_user
 

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fairselect._constraints.partition import PartitionConstraint, add_row, addable, can_add, new_usage
-from fairselect._solvers.greedy import Rule, extend
+from fairselect._constraints.partition import PartitionConstraint
+from fairselect._constraints.usage import add_row, can_add, selected_mask
+from fairselect._solvers.problem import Problem
 from fairselect._solvers.queue import LazyQueue
-from fairselect._solvers.selection import Problem, Selection
+from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array, split_by
 
 # Float error in share * budget must neither price a row out nor buy one more.
 _ROUNDING = 1e-12
+_LARGEST_QUOTA = 2**40
 
 
 def halving_rounds(epsilon: float) -> int:
@@ -25,13 +27,9 @@ def random_rounds(epsilon: float) -> int:
     return math.floor(2 / epsilon + 1e-9)
 
 
-def unconstrained(problem: Problem) -> PartitionConstraint:
-    return PartitionConstraint.of_caps(np.full(problem.n_groups, np.inf))
-
-
 def whole_sizes(problem: Problem, constraint: PartitionConstraint) -> Array:
     """Each group's cap as a count. More places than rows allow nothing more, and would only add dummies."""
-    return np.minimum(constraint.cap, problem.ground.counts()).astype(np.int64)
+    return np.minimum(constraint.cap, problem.ground.supply).astype(np.int64)
 
 
 def random_blocks(selection: Selection, sizes: Array, n_rounds: int, rng: np.random.Generator) -> None:
@@ -40,23 +38,26 @@ def random_blocks(selection: Selection, sizes: Array, n_rounds: int, rng: np.ran
     The pool is padded with dummies of gain 0, which outrank negative gains and add nothing.
     Drawing the rank first, and finding only that row, gives the same distribution for fewer queries.
     """
-    members = split_by(selection.usage.groups, len(sizes))
+    members = split_by(selection.problem.ground.groups, len(sizes))
     pools = [RankedPool(selection, rows if size else rows[:0]) for rows, size in zip(members, sizes, strict=True)]
     for group, rank in random_draws(sizes, [len(pool.keys) for pool in pools], n_rounds, rng):
         if (row := pools[group].pop(rank)) >= 0:
             selection.add(row)
 
 
-def random_draws(sizes: Array, n_useful: Sequence[int], n_rounds: int, rng: np.random.Generator) -> list[list[int]]:
+def random_draws(
+    sizes: Array, n_useful: Sequence[int], n_rounds: int, rng: np.random.Generator
+) -> list[tuple[int, int]]:
     """The (group, rank) of each draw in turn, without those whose rank lies past all the group's useful rows."""
-    draws = [np.empty((0, 4), np.int64)]
+    draws: list[tuple[int, int, int, int]] = []
     for group, (size, n_rows) in enumerate(zip(sizes.tolist(), n_useful, strict=True)):
         if n_real := min(n_draws := size * n_rounds, n_rows):
             turns = rng.choice(n_draws, rng.binomial(n_draws, n_real / n_draws), replace=False)
             ranks = rng.integers(n_real, size=len(turns))
-            draws.append(np.column_stack([turns, np.full_like(turns, group), turns // size, ranks]))
-    table = np.concatenate(draws)
-    return table[np.lexsort(table[:, :3].T)][:, [1, 3]].tolist()
+            draws += [
+                (turn // size, group, turn, rank) for turn, rank in zip(turns.tolist(), ranks.tolist(), strict=True)
+            ]
+    return [(group, rank) for _round, group, _turn, rank in sorted(draws)]
 
 
 class RankedPool:
@@ -64,7 +65,7 @@ class RankedPool:
 
     def __init__(self, selection: Selection, rows: Array) -> None:
         self.selection = selection
-        rows = rows[(selection.usage.slot[rows] < 0) & (selection.bounds[rows] > 0)]
+        rows = rows[~selected_mask(selection.usage)[rows] & (selection.bounds[rows] > 0)]
         # Complex numbers sort by one part and then the other: highest bound first, ties to the lower index.
         self.keys = np.sort(1j * rows - selection.bounds[rows])
 
@@ -87,8 +88,8 @@ class RankedPool:
 
 def knapsack_blocks(selection: Selection, budgets: Array, n_rounds: int) -> None:
     """greedy-knapsack-bi: in each round, each group adds its densest affordable rows until it has spent its budget."""
-    groups, costs = selection.usage.groups, selection.usage.costs
-    affordable = addable(selection.usage, np.flatnonzero(costs <= budgets[groups] * (1 + _ROUNDING)))
+    groups, costs = selection.problem.ground.groups, selection.problem.ground.costs
+    affordable = selection.addable(np.flatnonzero(costs <= budgets[groups] * (1 + _ROUNDING)))
     queue = LazyQueue(selection, affordable, True, selection.problem.prices)
     for _ in range(n_rounds):
         for group, budget in enumerate(budgets * (1 - _ROUNDING)):
@@ -103,8 +104,8 @@ def fair_blocks(selection: Selection, block: PartitionConstraint, n_rounds: int)
     """Block-Fair-Bi: each round adds one greedy basis of the fairness matroid."""
     problem = selection.problem
     for _ in range(n_rounds):
-        usage = new_usage(problem.ground, block)
-        queue = LazyQueue(selection, addable(selection.usage, np.arange(problem.n_rows)), False, problem.prices)
+        usage = block.tracker(problem.ground)
+        queue = LazyQueue(selection, selection.addable(), False, problem.prices)
         while (row := queue.best(useful_only=False, usage=usage)) >= 0:
             add_row(usage, row)
             if can_add(selection.usage, row):
@@ -120,19 +121,22 @@ def quota_rounds(quotas: Sequence[int], variant: str) -> int:
     return by_gcd if variant == "gcd" else by_root
 
 
-def quota_blocks(selection: Selection, variant: str, rng: np.random.Generator, top_up: bool = True) -> None:
-    """Block-Greedy on what the selection's limit leaves of each quota, then the greedy top-up."""
-    problem, usage = selection.problem, selection.usage
-    quotas = whole_sizes(problem, selection.constraint) - usage.counts
-    if variant == "auto" and not problem.oracle.monotone:
+def quota_blocks(selection: Selection, variant: str, rng: np.random.Generator) -> None:
+    """Block-Greedy on what the selection's constraint leaves of each quota.
+
+    phi comes from the quotas as given: a group with few rows must not shorten the other groups' rounds.
+    """
+    problem, ground = selection.problem, selection.problem.ground
+    quotas = np.minimum(selection.constraint.cap, _LARGEST_QUOTA).astype(np.int64) - ground.counts(selection.rows)
+    if variant == "auto" and not problem.traits.monotone:
         variant = "nonmonotone"
     n_rounds = quota_rounds(quotas.tolist(), variant)
+    sizes = np.minimum(quotas // n_rounds, ground.supply)
     if variant == "nonmonotone":
-        random_blocks(selection, quotas // n_rounds, n_rounds, rng)
-    else:
-        queue = LazyQueue(selection, addable(usage, np.arange(problem.n_rows)), True, problem.prices)
-        for group in np.tile(np.repeat(np.arange(len(quotas)), quotas // n_rounds), n_rounds).tolist():
+        random_blocks(selection, sizes, n_rounds, rng)
+        return
+    queue = LazyQueue(selection, selection.addable(), True, problem.prices)
+    for _ in range(min(n_rounds, ground.supply.max())):
+        for group in np.repeat(np.arange(len(sizes)), sizes).tolist():
             if (row := queue.best(group, useful_only=False)) >= 0:
                 selection.add(row)
-    if top_up:
-        extend(selection, Rule())

@@ -1,11 +1,11 @@
 """What all kinds of move share: their interface, the best selection so far, and random numbers."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from fairselect._constraints.partition import Usage
+from fairselect._constraints.usage import Usage, place_of, selected_mask
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import uncounted
@@ -25,7 +25,7 @@ def new_record(selection: Selection) -> Record:
     n_rows = selection.problem.n_rows
     return Record(
         np.array([selection.value]),
-        selection.usage.slot >= 0,
+        selected_mask(selection.usage),
         np.zeros(n_rows, bool),
         np.empty(n_rows, np.int64),
         np.zeros(1, np.int64),
@@ -33,7 +33,7 @@ def new_record(selection: Selection) -> Record:
 
 
 class Moves(ABC):
-    """Changes a selection within its limit. The path depends on the seed, never on the work allowed."""
+    """Changes a selection within its constraint. The path depends on the seed, never on the work allowed."""
 
     setup_cost = 0.0
     """The work that each call to `advance` costs before its first move."""
@@ -47,6 +47,18 @@ class Moves(ABC):
         """Move for about this much work, or until the record reaches the goal. Returns the work done."""
 
 
+@runtime_checkable
+class HasMoves(Protocol):
+    def moves(self, selection: Selection, seed: int) -> Moves:
+        """Compiled moves for a selection whose state this oracle is."""
+
+
+@runtime_checkable
+class SetsSearchWork(Protocol):
+    def search_work(self, usual: float) -> float:
+        """The work of ``refine=1``, for an oracle whose searches repay more or less than the usual."""
+
+
 @uncounted
 def note_change(record: Record, row: int) -> None:
     if not record.is_changed[row]:
@@ -58,7 +70,7 @@ def note_change(record: Record, row: int) -> None:
 def keep(record: Record, usage: Usage, value: float) -> None:
     for index in range(record.n_changed[0]):
         row = record.changed[index]
-        record.mask[row], record.is_changed[row] = usage.slot[row] >= 0, False
+        record.mask[row], record.is_changed[row] = place_of(usage, row) >= 0, False
     record.value[0], record.n_changed[0] = value, 0
 
 

@@ -2,32 +2,37 @@
 
 import numpy as np
 
-from fairselect._constraints.partition import addable
+from fairselect._core.oracle import HasNeighbours
 from fairselect._solvers.search.moves import Moves, Record, keep, note_change
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
 
 _CALL_COST = 4e4
 _STEP_WORK = 1e5
+_RISK = 0.3
+"""A stuck search accepts losses of about this fraction of the typical one."""
+_RIVALS = (1, 3, 12)
+"""A row that leaves is the least useful of one of these many, drawn at random."""
+_BY_DENSITY = 0.8
 
 
 def query_cost(selection: Selection, unit: float) -> float:
     """A user's objective has an unknown cost, so ``refine=1`` gets about as many queries as greedy took."""
-    return selection.state.query_cost or unit / max(0.7 * selection.problem.n_queries, 500)
+    return selection.state.traits.query_cost or unit / max(0.7 * selection.problem.n_queries, 500)
 
 
 class PlainMoves(Moves):
     def __init__(self, selection: Selection, seed: int, pool: Array | None, unit: float) -> None:
         super().__init__(selection, seed)
-        self.pool = np.arange(selection.problem.n_rows) if pool is None else pool
+        self.pool = selection.problem.ground.candidates if pool is None else pool
         self.query_cost = query_cost(selection, unit)
-        self.move_cost = _CALL_COST + selection.state.move_cost + self.query_cost
+        self.move_cost = _CALL_COST + selection.state.traits.move_cost + self.query_cost
         self.n_sampled = int(max(16, _STEP_WORK / self.query_cost))
-        self.promising = (
-            self.pool[np.argsort(-selection.problem.latest_gains[self.pool], kind="stable")[: self.n_sampled]]
-            if selection.problem.latest_gains is not None
-            else self.pool[:0]
-        )
+        self.promising = self.pool[:0]
+        """Runners-up of recent steps, and at first of greedy."""
+        if (gains := selection.problem.latest_gains) is not None:
+            self.promising = self.pool[np.argsort(-gains[self.pool], kind="stable")[: self.n_sampled]]
+        self._neighbours = selection.state.neighbours if isinstance(selection.state, HasNeighbours) else None
         self.typical_change = 0.0
         self.n_failures = 0
 
@@ -53,7 +58,7 @@ class PlainMoves(Moves):
             # A slow running median: the scale at which a step down is worth the risk.
             self.typical_change = (self.typical_change or -change) * (1.05 if -change > self.typical_change else 0.95)
         is_stuck = self.n_failures > selection.size and selection.value >= record.value[0] - self.typical_change
-        if change < (0.3 * self.typical_change * np.log(self.rng.random()) if is_stuck else 0):
+        if change < (_RISK * self.typical_change * np.log(self.rng.random()) if is_stuck else 0):
             for row in added:
                 selection.remove(row)
             for row in removed:
@@ -63,11 +68,11 @@ class PlainMoves(Moves):
 
     def _ruin(self) -> list[int]:
         selection = self.selection
-        free = selection.usage.members[selection.n_fixed : selection.size]
+        free = selection.free_rows
         if not len(free):
             return []
         count = int(self.rng.geometric(0.5)) if self.n_failures > len(free) else 1
-        drawn = np.unique(free[self.rng.integers(len(free), size=count * int(self.rng.choice([1, 3, 12])))])
+        drawn = np.unique(free[self.rng.integers(len(free), size=count * int(self.rng.choice(_RIVALS)))])
         if len(drawn) > count:
             drawn = drawn[np.argsort(selection.state.losses(drawn) / selection.problem.prices[drawn])[:count]]
             self.spent += _CALL_COST + 8 * self.query_cost
@@ -78,10 +83,10 @@ class PlainMoves(Moves):
     def _recreate(self, removed: list[int]) -> list[int]:
         selection, added = self.selection, []
         candidates = self._candidates(removed)
-        prices = selection.problem.prices if self.rng.random() < 0.8 else None
+        prices = selection.problem.prices if self.rng.random() < _BY_DENSITY else None
         # The first new row is another one, or most steps would put back what they took.
         barred = removed
-        while len(candidates := addable(selection.usage, candidates)):
+        while len(candidates := selection.addable(candidates)):
             gains = selection.measure(candidates)
             self.spent += _CALL_COST + len(candidates) * self.query_cost
             scores = gains if prices is None else gains / prices[candidates]
@@ -102,7 +107,7 @@ class PlainMoves(Moves):
         if len(self.pool) <= 2 * self.n_sampled:
             return self.pool
         drawn = self.pool[self.rng.integers(len(self.pool), size=self.n_sampled)]
-        related = [self.selection.state.related(row) for row in removed]
+        related = [self._neighbours(row) for row in removed] if self._neighbours else []
         self.spent += _CALL_COST + 100 * self.n_sampled
         return np.unique(np.concatenate([drawn, self.promising, np.array(removed, np.int64), *related]))
 

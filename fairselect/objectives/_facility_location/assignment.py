@@ -6,30 +6,41 @@ import numpy as np
 
 from fairselect._similarity.edges import Edges
 from fairselect._utils.arrays import Array
-from fairselect._utils.compiling import compiled, uncounted, vectorised
+from fairselect._utils.compiling import uncounted, vectorised
 
 
 class Assignment(NamedTuple):
-    """Each client's best and second-best selected row (-1 for none), and its loss with each."""
+    """Each client's best and second-best selected row (-1 for none), and its dissimilarity to each."""
 
     best: Array
-    best_loss: Array
+    to_best: Array
     second: Array
-    second_loss: Array
-    selected: Array
+    to_second: Array
     removal_loss: Array
     """What removing each selected row would lose."""
+    stratum_of: Array
+    members: Array
+    """Stratum s has the selected rows ``members[member_start[s]:member_stop[s]]``."""
+    member_start: Array
+    member_stop: Array
+    slot: Array
+    """Each row's place in ``members``, or -1."""
 
 
-def no_assignment(edges: Edges) -> Assignment:
-    n_rows, nobody = len(edges.start), np.full(len(edges.unserved), -1, np.int32)
+def no_assignment(edges: Edges, stratum_of: Array) -> Assignment:
+    n_rows, nobody = len(stratum_of), np.full(len(edges.unserved), -1, np.int32)
+    sizes = np.bincount(stratum_of)
     return Assignment(
-        nobody,
-        edges.unserved.copy(),
-        nobody.copy(),
-        edges.unserved.copy(),
-        np.zeros(n_rows, bool),
-        np.zeros(n_rows),
+        best=nobody,
+        to_best=edges.unserved.copy(),
+        second=nobody.copy(),
+        to_second=edges.unserved.copy(),
+        removal_loss=np.zeros(n_rows),
+        stratum_of=stratum_of,
+        members=np.empty(n_rows, np.int32),
+        member_start=np.cumsum(sizes) - sizes,
+        member_stop=np.cumsum(sizes) - sizes,
+        slot=np.full(n_rows, -1, np.int32),
     )
 
 
@@ -39,11 +50,11 @@ def _share_a_block(first: Array, rows: Array) -> bool:
 
 
 @uncounted
-def any_closer(losses: Array, second_losses: Array, at: int) -> bool:
+def any_closer(dissimilarities: Array, to_second: Array, at: int) -> bool:
     """Whether any of 16 entries matters. Few do, and this test needs no branch for each."""
     count = 0
     for i in range(16):
-        count += losses[np.uint64(at + i)] < second_losses[np.uint64(at + i)]
+        count += dissimilarities[np.uint64(at + i)] < to_second[np.uint64(at + i)]
     return count > 0
 
 
@@ -53,9 +64,9 @@ def gains(
     stop: Array,
     first: Array,
     client: Array,
-    loss: Array,
+    dissimilarity: Array,
     weight: Array,
-    best_loss: Array,
+    to_best: Array,
     rows: Array,
     out: Array,
 ) -> None:
@@ -63,115 +74,90 @@ def gains(
     for index, row in enumerate(rows):
         if index < done:
             continue
-        losses, gain = loss[start[row] : stop[row]], 0.0
+        dissimilarities, gain = dissimilarity[start[row] : stop[row]], 0.0
         if index % 4 == 0 and index + 4 <= len(rows) and _share_a_block(first, rows[index:]):
             # Reading four rows at once hides most of the wait for memory.
-            current, weights = best_loss[first[row] :], weight[first[row] :]
+            current, weights = to_best[first[row] :], weight[first[row] :]
             second, third, fourth = (
-                loss[start[rows[index + 1]] :],
-                loss[start[rows[index + 2]] :],
-                loss[start[rows[index + 3]] :],
+                dissimilarity[start[rows[index + 1]] :],
+                dissimilarity[start[rows[index + 2]] :],
+                dissimilarity[start[rows[index + 3]] :],
             )
             second_gain = third_gain = fourth_gain = 0.0
-            for i in range(len(losses)):
-                gain += weights[i] * max(current[i] - losses[i], 0.0)
+            for i in range(len(dissimilarities)):
+                gain += weights[i] * max(current[i] - dissimilarities[i], 0.0)
                 second_gain += weights[i] * max(current[i] - second[i], 0.0)
                 third_gain += weights[i] * max(current[i] - third[i], 0.0)
                 fourth_gain += weights[i] * max(current[i] - fourth[i], 0.0)
             out[index + 1], out[index + 2], out[index + 3], done = second_gain, third_gain, fourth_gain, index + 4
         elif first[row] >= 0:
-            current, weights = best_loss[first[row] :], weight[first[row] :]
-            for i in range(len(losses)):
-                gain += weights[i] * max(current[i] - losses[i], 0.0)
+            current, weights = to_best[first[row] :], weight[first[row] :]
+            for i in range(len(dissimilarities)):
+                gain += weights[i] * max(current[i] - dissimilarities[i], 0.0)
         else:
             clients = client[start[row] : stop[row]]
-            for i in range(len(losses)):
-                gain += weight[np.uint32(clients[i])] * max(best_loss[np.uint32(clients[i])] - losses[i], 0.0)
+            for i in range(len(dissimilarities)):
+                gain += weight[np.uint32(clients[i])] * max(to_best[np.uint32(clients[i])] - dissimilarities[i], 0.0)
         out[index] = gain
 
 
 @uncounted
 def add(edges: Edges, assignment: Assignment, row: int) -> float:
     """Select a row and return its gain."""
-    best, best_loss, second, second_loss, selected, removal_loss = assignment
+    best, to_best, second, to_second, removal_loss, stratum_of, members, _, member_stop, slot = assignment
     start, first, gain = edges.start[row], edges.first[row], 0.0
-    selected[row], removal_loss[row] = True, 0.0
-    losses, dense_seconds = edges.loss[start : edges.stop[row]], second_loss[max(first, 0) :]
-    for block in range(0, len(losses), 16):
-        if first >= 0 and block + 16 <= len(losses) and not any_closer(losses, dense_seconds, block):
+    slot[row], removal_loss[row] = member_stop[stratum_of[row]], 0.0
+    members[slot[row]] = row
+    member_stop[stratum_of[row]] += 1
+    dissimilarities, dense_seconds = edges.dissimilarity[start : edges.stop[row]], to_second[max(first, 0) :]
+    for block in range(0, len(dissimilarities), 16):
+        if first >= 0 and block + 16 <= len(dissimilarities) and not any_closer(dissimilarities, dense_seconds, block):
             continue
-        for edge in range(block, min(block + 16, len(losses))):
-            i, loss = first + edge if first >= 0 else edges.client[start + edge], losses[edge]
-            if loss >= second_loss[i]:
+        for edge in range(block, min(block + 16, len(dissimilarities))):
+            i, dissimilarity = first + edge if first >= 0 else edges.client[start + edge], dissimilarities[edge]
+            if dissimilarity >= to_second[i]:
                 continue
             if best[i] >= 0:
-                removal_loss[best[i]] -= edges.weight[i] * (second_loss[i] - best_loss[i])
-            if loss < best_loss[i]:
-                gain += edges.weight[i] * (best_loss[i] - loss)
-                second[i], second_loss[i] = best[i], best_loss[i]
-                best[i], best_loss[i] = row, loss
+                removal_loss[best[i]] -= edges.weight[i] * (to_second[i] - to_best[i])
+            if dissimilarity < to_best[i]:
+                gain += edges.weight[i] * (to_best[i] - dissimilarity)
+                second[i], to_second[i] = best[i], to_best[i]
+                best[i], to_best[i] = row, dissimilarity
             else:
-                second[i], second_loss[i] = row, loss
-            removal_loss[best[i]] += edges.weight[i] * (second_loss[i] - best_loss[i])
+                second[i], to_second[i] = row, dissimilarity
+            removal_loss[best[i]] += edges.weight[i] * (to_second[i] - to_best[i])
     return gain
 
 
-@compiled
+@uncounted
 def remove(edges: Edges, assignment: Assignment, row: int) -> float:
     """Unselect a row and return its loss."""
-    best, best_loss, second, second_loss, selected, removal_loss = assignment
+    best, to_best, second, to_second, removal_loss, stratum_of, members, member_start, member_stop, slot = assignment
     start, stop, first, lost = edges.start[row], edges.stop[row], edges.first[row], 0.0
-    selected[row] = False
-    others, n_others = np.empty(stop - start if first >= 0 else 0, np.int64), 0
-    for other in edges.row_of[max(first, 0) :][: len(others)]:
-        others[n_others] = other
-        n_others += selected[other]
+    stratum = stratum_of[row]
+    member_stop[stratum] -= 1
+    last = members[member_stop[stratum]]
+    members[slot[row]], slot[last] = last, slot[row]
+    slot[row] = -1
+    dense_others = members[member_start[stratum] : member_stop[stratum] if first >= 0 else 0]
     for edge in range(start, stop):
         i = first + edge - start if first >= 0 else edges.client[edge]
         if best[i] == row:
-            lost += edges.weight[i] * (second_loss[i] - best_loss[i])
-            best[i], best_loss[i] = second[i], second_loss[i]
+            lost += edges.weight[i] * (to_second[i] - to_best[i])
+            best[i], to_best[i] = second[i], to_second[i]
         elif second[i] == row:
-            removal_loss[best[i]] -= edges.weight[i] * (second_loss[i] - best_loss[i])
+            removal_loss[best[i]] -= edges.weight[i] * (to_second[i] - to_best[i])
         else:
             continue
-        second[i], second_loss[i] = -1, edges.unserved[i]
-        for other in others[:n_others]:
-            loss = edges.loss[edges.start[other] + i - first]
-            if loss < second_loss[i] and other != best[i]:
-                second[i], second_loss[i] = other, loss
+        second[i], to_second[i] = -1, edges.unserved[i]
+        for other in dense_others:
+            dissimilarity = edges.dissimilarity[edges.start[other] + i - first]
+            if dissimilarity < to_second[i] and other != best[i]:
+                second[i], to_second[i] = other, dissimilarity
         for listed in range(edges.server_start[i], edges.server_start[i + 1]):
-            other, loss = edges.server[listed], edges.server_loss[listed]
-            if selected[other] and loss < second_loss[i] and other != best[i]:
-                second[i], second_loss[i] = other, loss
+            other, dissimilarity = edges.server[listed], edges.server_dissimilarity[listed]
+            if slot[other] >= 0 and dissimilarity < to_second[i] and other != best[i]:
+                second[i], to_second[i] = other, dissimilarity
         if best[i] >= 0:
-            removal_loss[best[i]] += edges.weight[i] * (second_loss[i] - best_loss[i])
+            removal_loss[best[i]] += edges.weight[i] * (to_second[i] - to_best[i])
     return lost
-
-
-@compiled
-def serve_from_block(block: Array, weight: Array, best: Array, best_loss: Array) -> Array:
-    """Let the block's columns serve its rows, one after the other, and return each column's gain."""
-    gains = np.zeros(block.shape[1])
-    for i in range(block.shape[0]):
-        losses, current = block[i], best_loss[i]
-        for column in range(len(losses)):
-            if losses[column] < current:
-                gains[column] += weight[i] * (current - losses[column])
-                current, best[i] = losses[column], column
-        best_loss[i] = current
-    return gains
-
-
-@compiled
-def serve_along_edges(edges: Edges, rows: Array, best: Array, best_loss: Array) -> Array:
-    """The same for rows that serve along their edges; extra clients, which have no entry, are left out."""
-    gains = np.zeros(len(rows))
-    for index, row in enumerate(rows):
-        start, first = edges.start[row], edges.first[row]
-        for edge in range(start, edges.stop[row]):
-            i = first + edge - start if first >= 0 else edges.client[edge]
-            if i < len(best) and edges.loss[edge] < best_loss[i]:
-                gains[index] += edges.weight[i] * (best_loss[i] - edges.loss[edge])
-                best[i], best_loss[i] = row, edges.loss[edge]
-    return gains

@@ -1,20 +1,22 @@
 """Swaps for facility location: one pass over a row's edges prices its swap with every selected row.
 
-This is the FasterPAM step (Schubert and Rousseeuw 2021), under a limit, with rounds of annealing.
+This is the FasterPAM step (Schubert and Rousseeuw 2021), under a constraint, with rounds of annealing.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fairselect._constraints.partition import Usage, add_row, can_add, can_swap, remove_row
+from fairselect._constraints.usage import Usage, add_row, can_add, can_swap, is_affordable, place_of, remove_row
 from fairselect._similarity.edges import Edges
 from fairselect._solvers.search.moves import Moves, Record, keep, note_change, uniform
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import uncounted
 from fairselect.objectives._facility_location.assignment import Assignment, add, remove
-from fairselect.objectives._facility_location.oracle import FacilityOracle
+
+if TYPE_CHECKING:
+    from fairselect.objectives._facility_location.oracle import FacilityOracle
 
 _HEAT = 0.02
 
@@ -27,16 +29,15 @@ class Scratch(NamedTuple):
 
 
 class FacilityMoves(Moves):
-    def __init__(self, selection: Selection, seed: int) -> None:
+    def __init__(self, state: "FacilityOracle", selection: Selection, seed: int) -> None:
         super().__init__(selection, seed)
-        assert isinstance(selection.state, FacilityOracle)
-        self.state = selection.state
+        self.state = state
         edges = self.state.edges
         # Rows that serve only themselves are the outliers of a large group: worth a try only if few.
         lengths = edges.stop - edges.start
         serving = np.flatnonzero(lengths > 2)
-        self.order = self.rng.permutation(serving if len(serving) > 4 * selection.size > 0 else len(lengths))
-        words = np.zeros(len(lengths) // 8 + 1, np.uint64)
+        self.order = self.rng.permutation(serving if len(serving) > 4 * selection.size > 0 else state.data.candidates)
+        words = np.zeros(len(edges.weight) // 8 + 1, np.uint64)
         self.scratch = Scratch(np.zeros(len(lengths)), np.empty(len(lengths) + 1, np.int64), words.view(bool), words)
         self.setup_cost = 100.0 * selection.size
         self.at, self.heats, self.round_length, self.value_at_pass = 0, [0.0], 2, -np.inf
@@ -46,7 +47,7 @@ class FacilityMoves(Moves):
         while spent < work and record.value[0] < goal:
             if self.at == len(self.order):
                 self._begin_pass(record)
-            free = selection.usage.members[selection.n_fixed : selection.size]
+            free = selection.free_rows
             losses = state.losses(free)
             cheapest = free[np.argsort(losses / selection.problem.prices[free], kind="stable")]
             temperature = self.heats[0] * (float(np.median(losses)) if len(free) else 0.0)
@@ -68,7 +69,7 @@ class FacilityMoves(Moves):
             self.heats = list(_HEAT * self.rng.uniform(0.5, 3) * np.linspace(1, 0, self.round_length) ** 2)
             self.round_length = min(self.round_length + 2, 20)
             self.rng.shuffle(self.order)
-            free = selection.rows[selection.n_fixed :]
+            free = selection.free_rows
             for row in self.rng.permutation(free)[: self.rng.integers(1, 4)]:
                 selection.remove(row)
                 note_change(record, row)
@@ -85,7 +86,7 @@ def _try_rows(
         row = order[at]
         at += 1
         spent += 20
-        if usage.slot[row] >= 0 or usage.costs[row] > usage.cap[usage.groups[row]]:
+        if place_of(usage, row) >= 0 or not is_affordable(usage, row):
             continue
         n_edges = edges.stop[row] - edges.start[row]
         gain, n_touched, n_affected = _price_row(edges, assignment, row, scratch)
@@ -99,7 +100,7 @@ def _try_rows(
             for index in range(n_touched + window):
                 other = touched[index] if index < n_touched else cheapest[index - n_touched]
                 swap = gain + corrections[other] - assignment.removal_loss[other]
-                if swap > change and usage.slot[other] >= n_fixed and can_swap(usage, row, other):
+                if swap > change and place_of(usage, other) >= n_fixed and can_swap(usage, row, other):
                     leaving, change = other, swap
         for other in touched[:n_touched]:
             corrections[other] = 0
@@ -126,30 +127,30 @@ def _removal_work(edges: Edges, row: int, n_affected: int, n_selected: int) -> f
 
 
 @uncounted
-def _mark_closer(losses: Array, second_losses: Array, marks: Array) -> None:
-    for i in range(len(losses)):
-        marks[i] = losses[i] < second_losses[i]
+def _mark_closer(dissimilarities: Array, to_second: Array, marks: Array) -> None:
+    for i in range(len(dissimilarities)):
+        marks[i] = dissimilarities[i] < to_second[i]
 
 
 @uncounted
 def _price_row(edges: Edges, assignment: Assignment, row: int, scratch: Scratch) -> tuple[float, int, int]:
     """The row's gain, and by how much it would soften each selected row's removal."""
     corrections, touched, marks, marks_by_eight = scratch
-    start, first, second_losses = edges.start[row], edges.first[row], assignment.second_loss
-    losses, clients = edges.loss[start : edges.stop[row]], edges.client[start:]
+    start, first, to_second = edges.start[row], edges.first[row], assignment.to_second
+    dissimilarities, clients = edges.dissimilarity[start : edges.stop[row]], edges.client[start:]
     if first >= 0:  # few entries matter, and a pass without branches finds them at the speed of memory
-        _mark_closer(losses, second_losses[first:], marks)
+        _mark_closer(dissimilarities, to_second[first:], marks)
     gain, n_touched, n_affected = 0.0, 0, 0
-    for block in range((len(losses) + 7) // 8):
+    for block in range((len(dissimilarities) + 7) // 8):
         if first >= 0 and not marks_by_eight[block]:
             continue
-        for edge in range(8 * block, min(8 * block + 8, len(losses))):
+        for edge in range(8 * block, min(8 * block + 8, len(dissimilarities))):
             i = first + edge if first >= 0 else clients[edge]
-            if losses[edge] < second_losses[i]:
+            if dissimilarities[edge] < to_second[i]:
                 n_affected += 1
-                best, best_loss = assignment.best[i], assignment.best_loss[i]
-                gain += edges.weight[i] * max(best_loss - losses[edge], 0.0)
-                softening = edges.weight[i] * (second_losses[i] - max(losses[edge], best_loss))
+                best, to_best = assignment.best[i], assignment.to_best[i]
+                gain += edges.weight[i] * max(to_best - dissimilarities[edge], 0.0)
+                softening = edges.weight[i] * (to_second[i] - max(dissimilarities[edge], to_best))
                 if best >= 0 and softening > 0:
                     touched[n_touched] = best
                     n_touched += corrections[best] == 0

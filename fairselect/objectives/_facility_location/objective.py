@@ -1,18 +1,23 @@
 """Facility location: every row should have a selected row much like it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
+from fairselect._core.clients import Clients
 from fairselect._core.data import Data
+from fairselect._core.oracle import Oracle
+from fairselect._core.shard import ShardedObjective, Shards
+from fairselect._similarity.choice import check_kernel, is_precomputed, make_kernel
 from fairselect._similarity.edges import refuse_dense_if_too_large
-from fairselect._similarity.kernels import Kernel, Precomputed, check_kernel, make_kernel
+from fairselect._similarity.kernels import Kernel
+from fairselect._similarity.mistakes import warn_of_mistakes
 from fairselect._similarity.neighbours import check_n_neighbors
-from fairselect._utils.arrays import Array, split_by, stored_values
-from fairselect.objectives._base import BuiltinObjective, Oracle, check_redundancy
+from fairselect.objectives._base import BuiltinObjective, check_redundancy
+from fairselect.objectives._facility_location.instance import FacilityInstance
 from fairselect.objectives._facility_location.oracle import FacilityOracle
 from fairselect.objectives._facility_location.redundancy import RedundancyOracle
+from fairselect.objectives._facility_location.sharded import ShardedFacility
 
 
 class FacilityLocation(BuiltinObjective):
@@ -44,6 +49,8 @@ class FacilityLocation(BuiltinObjective):
     array([1, 4])
     """
 
+    _inputs = ("sample_weight", "query", "existing")
+
     def __init__(
         self,
         kernel: Any = "euclidean",
@@ -73,26 +80,24 @@ class FacilityLocation(BuiltinObjective):
         if self.redundancy and not kernel.is_symmetric():
             raise ValueError("redundancy needs a symmetric kernel, and this one is not. Pass (K + K.T) / 2.")
 
-    def _strata(self, data: Data) -> Array:
-        return data.strata if self.within_groups else np.zeros(data.n_rows, np.int64)
-
-    def _prepare(self, data: Data) -> Oracle:
-        codes = self._strata(data)
-        if self.n_neighbors is None and not (isinstance(self.kernel, str) and self.kernel == "precomputed"):
-            refuse_dense_if_too_large(np.bincount(codes))
+    def _oracle(self, data: Data) -> Oracle:
+        if self.redundancy and (data.query is not None or data.existing is not None):
+            raise ValueError(
+                "FacilityLocation takes no query or existing together with redundancy, whose charge is "
+                "defined on the rows of X. Set redundancy=0."
+            )
+        clients = Clients(data, data.strata if self.within_groups else None)
+        if self.n_neighbors is None and not is_precomputed(self.kernel):
+            refuse_dense_if_too_large(clients.strata)
         kernel = make_kernel(data, self.kernel, self.gamma)
-        if isinstance(kernel, Precomputed):
-            _check_similarities(kernel)
+        warn_of_mistakes(kernel, data)
         self._check_symmetry(kernel)
-        oracle = FacilityOracle(data, kernel, split_by(codes), self.n_neighbors, self.monotone)
-        oracle.separable = bool(self.within_groups)
-        return oracle if self.monotone else RedundancyOracle(oracle, codes, float(self.redundancy))
+        kernel.fit_tops(clients.strata)
+        instance = FacilityInstance(data, kernel, clients, self.n_neighbors, self.monotone)
+        return self._with_redundancy(FacilityOracle(instance, separable=self.within_groups and data.query is None))
 
+    def _with_redundancy(self, oracle: FacilityOracle) -> Oracle:
+        return oracle if self.monotone else RedundancyOracle(oracle, float(self.redundancy))
 
-def _check_similarities(kernel: Precomputed) -> None:
-    cure = "kernel='precomputed' needs similarities: for distances D, pass D.max() - D."
-    n_positive = sum(np.count_nonzero(values > 0) for values in stored_values(kernel.matrix))
-    if not n_positive:
-        raise ValueError(f"X has no positive entry, so no row represents another. {cure}")
-    if kernel.n_rows > 3 and n_positive == kernel.n_rows * (kernel.n_rows - 1) and not kernel.diagonal.any():
-        warnings.warn(f"X is zero on its diagonal only, as distances are. {cure}", stacklevel=2)
+    def _sharded(self, shards: Shards) -> ShardedObjective:
+        return ShardedFacility(self, shards)

@@ -5,16 +5,14 @@ from typing import Any
 import numpy as np
 
 from fairselect._core.data import Data
-from fairselect._similarity.kernels import Cosine, Kernel, Rbf
+from fairselect._similarity.distances import Cosine, Rbf
+from fairselect._similarity.kernels import Kernel
 from fairselect._utils.arrays import Array, rank_within
 from fairselect._utils.compiling import vectorised
 from fairselect._utils.memory import refuse_if_too_large
 from fairselect._utils.threads import share_out, slices
+from fairselect.objectives._log_det.determinants import NOT_PSD
 
-NOT_PSD = (
-    "LogDet needs a positive semi-definite kernel, and this one is not. "
-    "Use kernel='rbf' or 'cosine', or set the matrix's negative eigenvalues to 0."
-)
 _SHORTLISTED = "To fit in memory, rows with low gains were dropped from the candidates along the way."
 _FEWER_ROWS = "Select fewer rows, or use FacilityLocation, which has no such limit."
 _NO_SLOT, _DROPPED = -1, -2
@@ -34,8 +32,10 @@ class LazyCholesky:
         self.points = kernel.points if isinstance(kernel, Rbf | Cosine) and not kernel.points.is_sparse else None
         self.gamma = kernel.gamma if isinstance(kernel, Rbf) else 0.0
         self.dtype: Any = self.points.dtype if self.points else np.float64
-        self.residual = 1 + kernel.diagonal
+        self.residual = 1 + kernel.diagonal[: data.n_rows]
         self.level, self.slot = np.zeros(data.n_rows, np.int64), np.full(data.n_rows, _NO_SLOT)
+        if data.is_candidate is not None:
+            self.slot[~data.is_candidate] = _DROPPED
         self.size = self.n_slots_used = 0
         self.rows = np.empty(0, np.int64)
         self.parts, self.pivot_parts = np.empty((2, 0, 0), self.dtype)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairselect._constraints.partition import Usage, add_row, remove_row
+from fairselect._constraints.usage import Usage, add_row, excess, place_of, remove_row
 from fairselect._solvers.search.moves import Record, keep, note_change, uniform
 from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import uncounted
@@ -36,8 +36,8 @@ class AnnealingState(NamedTuple):
 
 @uncounted
 def _charge(usage: Usage, rates: Array, group: int, amount: float) -> float:
-    excess = usage.spent[group] - usage.cap[group]
-    return rates[group] * (amount + _SURCHARGE * (max(excess + amount, 0.0) - max(excess, 0.0)))
+    over = excess(usage, group)
+    return rates[group] * (amount + _SURCHARGE * (max(over + amount, 0.0) - max(over, 0.0)))
 
 
 @uncounted
@@ -59,7 +59,7 @@ def _best_partner(
                 change -= _charge(usage, annealing.rates, group, cost - usage.costs[other])
             else:
                 change -= charge + _charge(usage, annealing.rates, usage.groups[other], -usage.costs[other])
-            if change > best and usage.slot[other] >= n_fixed:
+            if change > best and place_of(usage, other) >= n_fixed:
                 partner, best = other, change
     return partner, best + scores.score[row]
 
@@ -68,15 +68,15 @@ def _best_partner(
 def _move(scores: CoverScores, usage: Usage, record: Record, row: int) -> tuple[float, int, int]:
     """Flip a row. Returns the change in value, the work, and the change in how many groups overspend."""
     group = usage.groups[row]
-    was_over = usage.spent[group] > usage.cap[group]
-    if usage.slot[row] < 0:
+    was_over = excess(usage, group) > 0
+    if place_of(usage, row) < 0:
         change, work = flip(scores, row, 1)
         add_row(usage, row)
     else:
         change, work = flip(scores, row, -1)
         remove_row(usage, row)
     note_change(record, row)
-    return change, work, int(usage.spent[group] > usage.cap[group]) - int(was_over)
+    return change, work, int(excess(usage, group) > 0) - int(was_over)
 
 
 @uncounted
@@ -90,14 +90,14 @@ def anneal(
         rows = annealing.rows if is_full else annealing.lively[:n_lively]
         n_lively = 0 if is_full else n_lively
         for row in rows:
-            if usage.slot[row] >= 0:
+            if place_of(usage, row) >= 0:
                 partner = -1
                 change = -scores.score[row] - _charge(usage, annealing.rates, usage.groups[row], -usage.costs[row])
                 spent += 10
             else:
                 partner, change = _best_partner(scores, usage, annealing, row, n_fixed)
                 spent += 20 + 8 * (scores.starts[row + 1] - scores.starts[row])
-            if is_full and (change > -_OUT_OF_REACH * temperature or usage.slot[row] >= 0):
+            if is_full and (change > -_OUT_OF_REACH * temperature or place_of(usage, row) >= 0):
                 annealing.lively[n_lively] = row
                 n_lively += 1
             if change < 0 and (change < -_OUT_OF_REACH * temperature or change < temperature * np.log(uniform(random))):
@@ -111,7 +111,7 @@ def anneal(
                 if value >= goal:
                     break
         for group in range(len(annealing.rates)):
-            is_over = usage.spent[group] > usage.cap[group]
+            is_over = excess(usage, group) > 0
             annealing.rates[group] *= 1 + _RATE_STEP * len(annealing.rates) if is_over else 1 - _RATE_STEP
         sweep, n_tried, spent = sweep + 1, n_tried + len(rows), spent + 50 + 3 * len(annealing.rates)
         annealing.cooled[0] = (annealing.cooled[0] + (spent - before) / _ROUND_WORK) % 1

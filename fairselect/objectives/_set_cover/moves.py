@@ -1,22 +1,35 @@
 """Moves for set cover, in rounds of several styles, since none suits every instance.
 
-A *tabu* step covers an uncovered column and drops what then exceeds the limit. Columns that stay
+A *tabu* step covers an uncovered column and drops what then exceeds the constraint. Columns that stay
 uncovered grow urgent, which lifts the search out of local optima (Gao, Yao, Weise and Li 2015).
 Such forced steps pack a knapsack badly, so with unequal costs there is *annealing* too.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fairselect._constraints.partition import CLAIMED, MAX_SIZE, SIZE, Usage, add_row, relieves, remove_row
+from fairselect._constraints.usage import (
+    Usage,
+    add_row,
+    excess,
+    is_affordable,
+    is_crowded,
+    member,
+    n_selected,
+    relieves,
+    remove_row,
+    selected_mask,
+)
 from fairselect._solvers.search.moves import Moves, Record, keep, note_change, pick
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import uncounted
 from fairselect.objectives._set_cover.annealing import AnnealingState, anneal
-from fairselect.objectives._set_cover.objective import CoverOracle
 from fairselect.objectives._set_cover.scores import CoverScores, credit, flip, new_scores, reset
+
+if TYPE_CHECKING:
+    from fairselect.objectives._set_cover.oracle import CoverOracle
 
 
 class Style(NamedTuple):
@@ -31,26 +44,30 @@ _COVERING_ALL = Style(1, 4, 0.1, 2000)
 _COVERING_PART = (Style(16, 2, 0.3, 30), Style(8, 4, 0.0, 10**9), Style(24, 4, 0.05, 60), Style(2, 4, 0.0, 10**9))
 _FEW_UNCOVERED = 8
 _HEAT = 0.033
+_ODD_ROUND = 8
+"""One round in this many uses the style that is less likely to suit."""
+_WORTH_MOVING, _FIRST_RATE, _RATE_RANGE = 0.4, 0.8, 30
+"""As multiples of the value for cost of the selection's poorer rows."""
+_WINDOW = 512
 
 
 class CoverMoves(Moves):
-    def __init__(self, selection: Selection, seed: int) -> None:
+    def __init__(self, state: "CoverOracle", selection: Selection, seed: int) -> None:
         super().__init__(selection, seed)
-        assert isinstance(selection.state, CoverOracle)
-        self.state = selection.state
+        self.state = state
         self.scores = new_scores(self.state, selection.problem.prices)
         self.setup_cost = 3.0 * (len(self.state.items) + len(self.state.weights))
-        self.has_costs = bool(np.ptp(selection.usage.costs))
+        self.has_costs = selection.problem.ground.has_unequal_costs
         self.step = self.n_rounds = 0
         self.annealing: AnnealingState | None = None
 
     def advance(self, record: Record, work: float, goal: float) -> float:
         self.n_rounds += 1
-        is_odd_round = self.n_rounds % 8 == 0
+        is_odd_round = self.n_rounds % _ODD_ROUND == 0
         if self.selection.size <= self.selection.n_fixed or self._uncovered_at_goal(record, goal) < _FEW_UNCOVERED:
             anneals, style = self.has_costs and is_odd_round, _COVERING_ALL
         else:
-            anneals, style = self.has_costs and not is_odd_round, _COVERING_PART[self.n_rounds % 4]
+            anneals, style = self.has_costs and not is_odd_round, _COVERING_PART[self.n_rounds % len(_COVERING_PART)]
         if anneals or style is not _COVERING_ALL:
             self.scores.urgency[:] = self.scores.weights
         return self._anneal(record, work, goal) if anneals else self._tabu(record, work, goal, style)
@@ -70,19 +87,19 @@ class CoverMoves(Moves):
 
     def _anneal(self, record: Record, work: float, goal: float) -> float:
         selection, problem = self.selection, self.selection.problem
-        free = selection.rows[selection.n_fixed :]
+        free = selection.free_rows
         losses = self.state.losses(free)
         is_paid_for = (losses > 0) & (problem.ground.costs[free] > 0)
         if not is_paid_for.any():
             return self._tabu(record, work, goal, _COVERING_ALL)
         rate = float(np.quantile((losses / problem.prices[free])[is_paid_for], 0.1))
         if self.annealing is None:
-            rows = np.union1d(np.flatnonzero(problem.opening_gains / problem.prices > 0.4 * rate), free)
-            rates = np.full(problem.n_groups, 0.8 * rate)
+            rows = np.union1d(np.flatnonzero(problem.opening_gains / problem.prices > _WORTH_MOVING * rate), free)
+            rates = np.full(problem.n_groups, _FIRST_RATE * rate)
             self.annealing = AnnealingState(
                 self.rng.permutation(rows), rows, np.zeros(problem.n_rows), rates, np.zeros(1)
             )
-        self.annealing.rates.clip(rate / 30, rate * 30, out=self.annealing.rates)
+        self.annealing.rates.clip(rate / _RATE_RANGE, rate * _RATE_RANGE, out=self.annealing.rates)
         heat = _HEAT * float(np.median(losses[is_paid_for]))
         self.state.value, spent, n_tried = anneal(
             self.scores, selection.usage, record, self.annealing, selection.n_fixed, self.random, heat, goal, work
@@ -90,7 +107,7 @@ class CoverMoves(Moves):
         problem.n_queries += n_tried
         before = selection.rows
         selection.shrink_to(selection.constraint)
-        for row in before[selection.usage.slot[before] < 0]:
+        for row in before[~selected_mask(selection.usage)[before]]:
             note_change(record, row)
         return spent + 3e5 + 50 * problem.n_rows
 
@@ -107,11 +124,7 @@ def _best_entering(
         for entry in range(start, stop):
             row = scores.holders[entry]
             score = scores.score[row] * scores.per_price[row]
-            if (
-                score < best_score
-                or scores.moved_at[row] >= barred_since
-                or usage.costs[row] > usage.cap[usage.groups[row]]
-            ):
+            if score < best_score or scores.moved_at[row] >= barred_since or not is_affordable(usage, row):
                 continue
             if score > best_score or scores.moved_at[row] < scores.moved_at[best]:
                 best, best_score = row, score
@@ -122,11 +135,11 @@ def _best_entering(
 def _best_leaving(
     scores: CoverScores, usage: Usage, random: Array, n_fixed: int, entered: int, barred_since: int
 ) -> tuple[int, int]:
-    """The row that relieves the limit at the least loss, among a window of the selected rows."""
-    n_free = usage.tally[SIZE] - n_fixed
+    """The row that relieves the constraint at the least loss, among a window of the selected rows."""
+    n_free = n_selected(usage) - n_fixed
     best, best_score, at, looked = entered, np.inf, pick(random, n_free), 0
-    while looked < n_free and (looked < 512 or best == entered):
-        row = usage.members[n_fixed + at]
+    while looked < n_free and (looked < _WINDOW or best == entered):
+        row = member(usage, n_fixed + at)
         at, looked = at + 1 if at + 1 < n_free else 0, looked + 1
         score = scores.score[row] * scores.per_price[row]
         if score <= best_score and row != entered and relieves(usage, row):
@@ -162,7 +175,7 @@ def _tabu(
             add_row(usage, row)
             note_change(record, row)
             value, spent, scores.moved_at[row], group = value + change, spent + done, step, usage.groups[row]
-            while usage.tally[CLAIMED] > usage.tally[MAX_SIZE] or usage.spent[group] > usage.cap[group]:
+            while is_crowded(usage) or excess(usage, group) > 0:
                 leaving, looked = _best_leaving(scores, usage, random, n_fixed, row, step - 1)
                 change, done = flip(scores, leaving, -1)
                 remove_row(usage, leaving)

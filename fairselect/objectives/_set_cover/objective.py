@@ -3,12 +3,14 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from fairselect._core.data import Data
-from fairselect._utils.arrays import Array, csr_pattern, to_csr
-from fairselect._utils.compiling import compiled
-from fairselect.objectives._base import BuiltinObjective, ModularBound, Oracle, Relaxation, ValueRange, ratio
+from fairselect._core.oracle import Oracle
+from fairselect._core.shard import ShardedObjective, Shards
+from fairselect._utils.arrays import Array
+from fairselect.objectives._base import BuiltinObjective
+from fairselect.objectives._set_cover.oracle import CoverOracle, is_touched
+from fairselect.objectives._set_cover.sharded import ShardedCover
 
 
 class SetCover(BuiltinObjective):
@@ -29,11 +31,17 @@ class SetCover(BuiltinObjective):
     array([0, 2])
     """
 
+    _inputs = ("existing",)
+
     def __init__(self, weights: Any = None) -> None:
         self.weights = weights
 
-    def _prepare(self, data: Data) -> Oracle:
-        return CoverOracle(data, self._column_weights(data.X.shape[1]))
+    def _oracle(self, data: Data) -> Oracle:
+        weights = self._column_weights(data.X.shape[1])
+        return CoverOracle(data, data.X, weights if data.existing is None else weights * ~is_touched(data.existing))
+
+    def _sharded(self, shards: Shards) -> ShardedObjective:
+        return ShardedCover(self, shards)
 
     def _column_weights(self, n_columns: int) -> Array:
         try:
@@ -45,90 +53,3 @@ class SetCover(BuiltinObjective):
         if not (np.isfinite(weights) & (weights >= 0)).all():
             raise ValueError("SetCover's weights hold NaN, infinity or a negative number. Use 0 to ignore a column.")
         return weights
-
-
-class CoverOracle(Oracle):
-    plan = "sparse sets"
-
-    def __init__(self, data: Data, weights: Array) -> None:
-        super().__init__(data)
-        matrix = to_csr(data.X)
-        self.starts, self.items = csr_pattern(matrix)
-        self.sets = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
-        self.weights = weights * (np.bincount(self.items, minlength=len(weights)) > 0)
-        self.whole_values = bool((weights % 1 == 0).all())
-        self.query_cost = 10 + matrix.nnz / data.n_rows
-        self.clear()
-
-    def clear(self) -> None:
-        self.times_covered = np.zeros(len(self.weights), np.int32)
-        self.value = 0.0
-
-    def gains(self, candidates: Array) -> Array:
-        return _weight_covered(self.starts, self.items, self.weights, self.times_covered, candidates, 0)
-
-    def losses(self, rows: Array) -> Array:
-        return _weight_covered(self.starts, self.items, self.weights, self.times_covered, rows, 1)
-
-    def add(self, row: int) -> None:
-        self.value += _count(self.starts, self.items, self.weights, self.times_covered, row, 1)
-
-    def remove(self, row: int) -> None:
-        self.value -= _count(self.starts, self.items, self.weights, self.times_covered, row, -1)
-
-    def scale(self) -> ValueRange:
-        return ValueRange(0.0, float(self.weights.sum()))
-
-    def group_coverage(self, selected: Array) -> Array:
-        """Of the weight of the columns that a group touches, the part that is covered."""
-        rows = np.arange(self.data.n_rows)
-        touched = (sparse.csr_array((np.ones(len(rows)), (self.data.groups, rows))) @ self.sets) > 0
-        return ratio(touched @ (self.weights * (self.times_covered > 0)), touched @ self.weights)
-
-    def relaxation(self, selected: Array) -> Relaxation:
-        return _CoverRelaxation(self)
-
-
-class _CoverRelaxation(Relaxation):
-    """A column is worth its weight less a price, plus that price for each selected row that has it."""
-
-    def __init__(self, oracle: CoverOracle) -> None:
-        self.sets, self.low, self.high = oracle.sets, 0.0, oracle.weights
-        self.start = oracle.weights / np.sqrt(np.maximum(oracle.sets.sum(axis=0), 1))
-        self.cost = 1.5 * oracle.sets.nnz
-        self._pattern = oracle.starts, oracle.items
-
-    def plane(self, multipliers: Array) -> ModularBound:
-        return ModularBound(float(np.sum(self.high - multipliers)), self.sets @ multipliers)
-
-    def slope(self, multipliers: Array, rows: Array, amounts: Array) -> Array:
-        return _times_covered(*self._pattern, rows, amounts, len(multipliers)) - 1
-
-
-@compiled
-def _weight_covered(starts: Array, items: Array, weights: Array, covered: Array, rows: Array, times: int) -> Array:
-    """For each row, the weight of its columns that are covered exactly this many times."""
-    totals = np.zeros(len(rows))
-    for index, row in enumerate(rows):
-        for item in items[starts[row] : starts[row + 1]]:
-            totals[index] += weights[item] * (covered[item] == times)
-    return totals
-
-
-@compiled
-def _count(starts: Array, items: Array, weights: Array, covered: Array, row: int, step: int) -> float:
-    flipped = 0.0
-    for item in items[starts[row] : starts[row + 1]]:
-        if covered[item] == (step < 0):
-            flipped += weights[item]
-        covered[item] += step
-    return flipped
-
-
-@compiled
-def _times_covered(starts: Array, items: Array, rows: Array, amounts: Array, n_items: int) -> Array:
-    totals = np.zeros(n_items)
-    for index, row in enumerate(rows):
-        for item in items[starts[row] : starts[row + 1]]:
-            totals[item] += amounts[index]
-    return totals

@@ -1,13 +1,15 @@
 """Set cover's scores, kept up to date as rows come and go."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fairselect._constraints.partition import SIZE, Usage
+from fairselect._constraints.usage import Usage, member, n_selected
 from fairselect._utils.arrays import Array, csr_pattern
 from fairselect._utils.compiling import uncounted
-from fairselect.objectives._set_cover.objective import CoverOracle
+
+if TYPE_CHECKING:
+    from fairselect.objectives._set_cover.oracle import CoverOracle
 
 
 class CoverScores(NamedTuple):
@@ -30,7 +32,7 @@ class CoverScores(NamedTuple):
     per_price: Array
 
 
-def new_scores(state: CoverOracle, prices: Array) -> CoverScores:
+def new_scores(state: "CoverOracle", prices: Array) -> CoverScores:
     n_rows, n_items = state.sets.shape
     coverers, uncovered, place = np.zeros((3, n_items), np.int64)
     return CoverScores(
@@ -46,7 +48,8 @@ def reset(scores: CoverScores, usage: Usage) -> float:
     value, scores.n_uncovered[0] = 0.0, 0
     scores.score.fill(0)
     scores.coverers.fill(0)
-    for row in usage.members[: usage.tally[SIZE]]:
+    for place in range(n_selected(usage)):
+        row = member(usage, place)
         for item in scores.items[scores.starts[row] : scores.starts[row + 1]]:
             scores.coverers[item] ^= row
     for item, times in enumerate(scores.times_covered):

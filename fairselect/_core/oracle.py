@@ -1,0 +1,173 @@
+"""What solvers may ask of an objective: `Oracle` always, and the small protocols below where it has them."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol, TypeVar, runtime_checkable
+
+import numpy as np
+
+from fairselect._core.data import Data
+from fairselect._core.values import Evaluation, ModularBound, ValueRange
+from fairselect._utils.arrays import Array
+
+SomeOracle = TypeVar("SomeOracle", bound="Oracle")
+
+
+class State(ABC):
+    """An objective on one data set, at one selection. `Objective.start` returns it empty.
+
+    Attributes
+    ----------
+    value : float
+        The objective's value at the current selection. `add` and `remove` keep it up to date.
+    """
+
+    value: float = 0.0
+
+    @abstractmethod
+    def gains(self, candidates: Array) -> Array:
+        """How much adding each of these unselected rows, alone, would raise `value`."""
+
+    @abstractmethod
+    def add(self, row: int) -> None:
+        """Select an unselected row."""
+
+    @abstractmethod
+    def remove(self, row: int) -> None:
+        """Unselect a selected row."""
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What holds for an objective on one data set, whatever is selected."""
+
+    plan: str
+    query_cost: float | None = None
+    """Nanoseconds for one gain, roughly. Effort is counted in these, never by the clock."""
+    move_cost: float = 0.0
+    """The same for adding or removing a row, where that is far more than a gain."""
+    monotone: bool = True
+    separable: bool = False
+    """No row changes the gain of a row in another group."""
+    surrogate: bool = False
+    """`value` and `gains` only approximate the objective, and `evaluate` alone tells the truth."""
+    whole_values: bool = False
+    rewards_copies: bool = False
+    """A copy of a selected row still gains."""
+    offset: float = 0.0
+    """The objective is `value` plus this. Held apart, a huge constant costs the solvers no digits."""
+    similarity: str | None = None
+    """The kernel in words, if there is one."""
+
+
+class Oracle(State):
+    """A state, and what else every solver asks of an objective."""
+
+    traits: Traits
+
+    def __init__(self, data: Data) -> None:
+        self.data = data
+        self.notes: list[str] = []
+        """What was estimated or approximated, for the report."""
+
+    @abstractmethod
+    def clear(self) -> None:
+        """Become the empty selection, in new arrays: copies share everything else."""
+
+    def at(self: SomeOracle, rows: Iterable[int] = ()) -> SomeOracle:
+        """An independent state that holds these rows."""
+        state = copy.copy(self)
+        state.clear()
+        for row in rows:
+            state.add(row)
+        return state
+
+    def value_range(self) -> ValueRange:
+        """The ceiling is the value of all candidates. A fit replaces it if the objective is not monotone."""
+        return ValueRange(0.0, self.at(self.data.candidates.tolist()).value)
+
+    def tolerance(self, value: float) -> float:
+        """How far rounding may move a value of this size."""
+        return 1e-11 * abs(value)
+
+    def losses(self, rows: Array) -> Array:
+        """How much removing each of these selected rows, alone, would lower `value`."""
+        losses = np.empty(len(rows))
+        for index, row in enumerate(rows):
+            before = self.value
+            self.remove(row)
+            losses[index] = before - self.value
+            self.add(row)
+        return losses
+
+    def evaluate(self, order: Array) -> Evaluation:
+        state = self.at()
+        values = [state.value]
+        for row in order.tolist():
+            state.add(row)
+            values.append(state.value)
+        return Evaluation(state.value, np.diff(values), group_coverage=state.group_coverage(order))
+
+    def group_coverage(self, selected: Array) -> Array | None:
+        """How well the current selection represents each group, as a fraction."""
+        return None
+
+    def gain_bounds(self, candidates: Array) -> Array | None:
+        """Upper bounds on the true gains, if this state knows any."""
+        return None if self.traits.surrogate else self.gains(candidates)
+
+
+class Relaxation(ABC):
+    """A modular bound for every choice of multipliers between ``low`` and ``high``."""
+
+    start: Array
+    low: Array | float
+    high: Array | float
+    cost: float
+    """Nanoseconds for one bound and one slope, roughly."""
+
+    @abstractmethod
+    def bound(self, multipliers: Array) -> ModularBound: ...
+
+    @abstractmethod
+    def slope(self, multipliers: Array, rows: Array, amounts: Array) -> Array:
+        """The gradient, in the multipliers, of the bound's height at a fractional selection."""
+
+
+@runtime_checkable
+class HasRelaxation(Protocol):
+    def relaxation(self, selected: Array) -> Relaxation | None:
+        """Bounds tighter than the marginal gains give, started near a good selection."""
+
+
+@runtime_checkable
+class HasSearchState(Protocol):
+    """For an oracle that is slow to remove rows."""
+
+    def search_state(self, selected: Array, promise: Array, work: float) -> tuple[Oracle, Array | None] | None:
+        """A state at ``selected`` that removes rows quickly, and the rows it knows if not all.
+
+        ``promise`` ranks the other rows. None if making the state would take more than ``work``.
+        """
+
+
+@runtime_checkable
+class HasNeighbours(Protocol):
+    def neighbours(self, row: int) -> Array:
+        """Rows that may well replace a row."""
+
+
+@runtime_checkable
+class HasReference(Protocol):
+    """For a non-monotone oracle whose plan depends on the request."""
+
+    def reference(self) -> Oracle:
+        """The same objective under a plan that does not, so that coverage 1 is one value for one data set."""
+
+
+@runtime_checkable
+class HasClients(Protocol):
+    def summary(self, is_kept: Array) -> tuple[Array, Array]:
+        """These rows and any more that it takes to represent every client, with the weight that each stands for."""

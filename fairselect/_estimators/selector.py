@@ -1,0 +1,199 @@
+"""What the four selectors share: one ``fit`` from checked input to fitted attributes."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, TypeVar
+
+import numpy as np
+from sklearn.utils import Tags
+
+from fairselect._core.ground_set import GroundSet
+from fairselect._core.oracle import Oracle
+from fairselect._core.request import Request
+from fairselect._core.shard import Shardable
+from fairselect._core.values import Solution
+from fairselect._estimators.base import BaseSelector
+from fairselect._estimators.shortfalls import warn_of_shortfalls
+from fairselect._estimators.summary import fitted_attributes, report_contents
+from fairselect._inputs.arguments import OTHER_ROWS
+from fairselect._inputs.containers import is_dask
+from fairselect._inputs.parameters import (
+    as_encoder,
+    as_objective,
+    as_seed,
+    check_choice,
+    check_numbers,
+    check_optional_inputs,
+    require_monotone,
+)
+from fairselect._inputs.reader import Inputs, read_inputs
+from fairselect._solvers.fit import FitResult, SolverOptions, run_fit
+from fairselect._solvers.problem import Problem
+from fairselect._solvers.solver import GreedyThenSearch, Solver
+from fairselect._utils.threads import running
+from fairselect._utils.warnings import warn_user
+from fairselect.objectives._base import Objective
+from fairselect.objectives._feature_based.objective import FeatureBased
+
+SomeSelector = TypeVar("SomeSelector", bound="Selector")
+
+DEFAULT_COVERAGE = 0.8
+
+
+class Selector(BaseSelector):
+    _limit_name: ClassVar[str]
+    _has_costs: ClassVar[bool] = False
+    # A pipeline that routes weights to its model need not say that they are not for the selector.
+    __metadata_request__fit: ClassVar = {"sample_weight": False}
+
+    def fit(
+        self: SomeSelector,
+        X: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        initial: Any = None,
+        sample_weight: Any = None,
+        candidates: Any = None,
+        query: Any = None,
+        existing: Any = None,
+        scores: Any = None,
+    ) -> SomeSelector:
+        """Select rows of X.
+
+        Parameters
+        ----------
+        X : array, sparse matrix, frame, tensor, memory map or Dask collection of shape (n_rows, n_columns)
+            It is neither changed nor kept.
+        y : array-like of shape (n_rows,), default=None
+            Class labels serve as the groups if there are no others. A regression target is ignored.
+        groups : array-like of shape (n_rows,) or (n_rows, n_attributes), default=None
+            Any hashable labels. Several columns mean their combinations.
+        initial : array-like, default=None
+            Positions, or a mask, of rows that must be in the result.
+        sample_weight : array-like of shape (n_rows,), default=None
+            How much each row counts as one to be represented, and toward proportional shares.
+        candidates : array-like, default=None
+            Positions, or a mask, of the only rows that may be chosen. All rows are still represented.
+        query : array-like of shape (n_queries, n_columns), default=None
+            Other rows to represent in place of X's. Any selected row may represent them.
+        existing : array-like of shape (n_existing, n_columns), default=None
+            Other rows that you already have. They represent rows for free, and count toward no size or share.
+            ``value_`` is the gain over them.
+        scores : array-like of shape (n_rows,), default=None
+            For the `Scores` objective.
+        """
+        return self._fit(
+            X, y, groups=groups, initial=initial, sample_weight=sample_weight, candidates=candidates, query=query,
+            existing=existing, scores=scores,
+        )  # fmt: skip
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = isinstance(self.objective, FeatureBased) or self.objective == "feature_based"
+        return tags
+
+    @abstractmethod
+    def _request(self, ground: GroundSet) -> Request:
+        """The constraint, or the path of constraints, on these rows. Raises if none can be met."""
+
+    @abstractmethod
+    def _paper_solver(self, seed: int) -> Solver:
+        """``algorithm="block"``."""
+
+    def _fit(self: SomeSelector, X: Any, y: Any, **arguments: Any) -> SomeSelector:
+        objective = self._check_parameters()
+        check_optional_inputs(objective, arguments)
+        options = SolverOptions(self._solver(as_seed(self.random_state)), bool(self.certify))
+        with running(1 if objective._runs_user_code() and not is_dask(X) else self.n_jobs, self.verbose):
+            select = self._select_on_dask if is_dask(X) else self._select
+            inputs, request, result = select(objective, options, X, y, arguments | self._reading())
+        title = f"{type(self).__name__} with {type(objective).__name__}"
+        title += ", by the paper's algorithm" if options.solver.is_bicriteria else ""
+        contents = report_contents(title, inputs, request, result, getattr(self, "budget", None), self._has_costs)
+        self._store(fitted_attributes(inputs, request, result, self._has_costs) | {"_report_contents": contents})
+        if not (options.solver.is_bicriteria and result.target is not None):  # the paper's result stands as it is
+            warn_of_shortfalls(inputs.ground, request, result)
+        return self
+
+    def _select(
+        self, objective: Objective, options: SolverOptions, X: Any, y: Any, reading: dict[str, Any]
+    ) -> tuple[Inputs, Request, FitResult]:
+        inputs = read_inputs(X, y, **reading)
+        request = self._checked_request(inputs)
+        data = replace(inputs.data, coverage=request.coverage, threshold=request.threshold)
+        if request.constraint is not None:
+            solve_alone = partial(self._solve_alone, inputs.ground, request.constraint)
+            data = replace(data, picks=request.constraint.expected_picks(inputs.ground), solve_alone=solve_alone)
+        return inputs, request, run_fit(Problem(objective._prepare(data), inputs.ground), request, options)
+
+    def _select_on_dask(
+        self, objective: Objective, options: SolverOptions, X: Any, y: Any, reading: dict[str, Any]
+    ) -> tuple[Inputs, Request, FitResult]:
+        from fairselect._dask import check_shardable, read_partitions, select
+
+        check_shardable(objective, options, reading)
+        inputs, partitions = read_partitions(X, y, **reading)
+        request = self._checked_request(inputs)
+        assert isinstance(objective, Shardable)
+        return inputs, request, select(objective._sharded(partitions), partitions, options, request, self._full_request)
+
+    def _solver(self, seed: int) -> Solver:
+        return self._paper_solver(seed) if self.algorithm == "block" else self._default_solver(float(self.refine), seed)
+
+    def _default_solver(self, refine: float, seed: int) -> Solver:
+        return GreedyThenSearch(refine, seed)
+
+    def _solve_alone(self, ground: GroundSet, constraint: Any, oracle: Oracle) -> Solution:
+        return self._default_solver(refine=0.0, seed=0).maximize(Problem(oracle, ground), constraint)
+
+    def _objective(self) -> Any:
+        return self.objective
+
+    def _reading(self) -> dict[str, Any]:
+        """The parameters that say how to read X."""
+        return {"group_by": self.group_by, "cost_by": getattr(self, "cost_by", None), "features": self.features}
+
+    def _full_request(self, ground: GroundSet) -> Request:
+        request = self._request(ground)
+        if request.constraint is not None:
+            return request
+        if self.threshold is not None:
+            return replace(request, threshold=float(self.threshold))
+        return replace(request, coverage=float(self.coverage or DEFAULT_COVERAGE))
+
+    def _checked_request(self, inputs: Inputs) -> Request:
+        request, shares = self._full_request(inputs.ground), getattr(self, "shares", None)
+        if inputs.has_discarded_y and not (isinstance(shares, str) and shares == "proportional"):
+            warn_user(
+                f"{'quotas' if shares is None else 'shares'} is set, but y does not look like class labels, so all "
+                "rows are one group. If its values are the groups, pass groups=y; if not, leave y out."
+            )
+        return request
+
+    def _check_parameters(self) -> Objective:
+        parameters = self.get_params(deep=False)
+        check_numbers(**parameters)
+        check_choice("algorithm", self.algorithm, ("auto", "block"))
+        check_choice("certify", self.certify, (True, False))
+        as_encoder(self.features)
+        if not isinstance(self.verbose, int):
+            check_choice("verbose", self.verbose, ("auto", True, False))
+        goals = [name for name in ("coverage", "threshold", self._limit_name) if parameters.get(name) is not None]
+        if len(goals) > 1:
+            raise ValueError(
+                f"{' and '.join(goals)} are both set, but a selector takes one target or one limit. Keep one."
+            )
+        objective = as_objective(self._objective())
+        if self._paper_solver(seed=0).needs_monotone:
+            require_monotone(objective, type(self).__name__)
+        return objective
+
+    def _check_request(self, n_rows: int, y: Any, **fit_params: Any) -> None:
+        check_optional_inputs(self._check_parameters(), fit_params)
+        if self.group_by is not None or getattr(self, "cost_by", None) is not None:
+            return  # The groups or costs will come with the features.
+        aligned_params = {name: value for name, value in fit_params.items() if name not in OTHER_ROWS}
+        reading = self._reading() | {"features": "numeric"}
+        self._request(read_inputs(np.zeros((n_rows, 1)), y, **aligned_params, **reading).ground)

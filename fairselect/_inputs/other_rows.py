@@ -1,0 +1,56 @@
+"""``query`` and ``existing``: rows that are not X's, but must have its columns."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from fairselect._inputs.containers import count_rows, is_dask, is_frame
+from fairselect._inputs.features import as_matrix
+from fairselect._inputs.tables.encoder import TableEncoder
+from fairselect._utils.arrays import Matrix
+from fairselect._utils.warnings import listing
+
+
+def column_names(X: Any) -> list[Any] | None:
+    return list(X.columns) if is_frame(X) else None
+
+
+def like_X(rows: Any, name: str, X: Any, features: Any) -> Any:
+    """The rows with the columns of X's features, in their order. None if there are no existing rows."""
+    rows = rows.compute() if is_dask(rows) else rows
+    try:
+        n_rows = count_rows(rows)
+    except TypeError:
+        raise TypeError(f"{name} must hold rows with X's columns, got a {type(rows).__name__}.") from None
+    if not n_rows:
+        if name == "query":
+            raise ValueError("query has no rows, so there is nothing to represent. Pass None to represent X.")
+        return None
+    wanted, names = column_names(features), column_names(rows)
+    if wanted is None or names is None:
+        return rows
+    missing = [column for column in wanted if column not in names]
+    unknown = [column for column in names if column not in (column_names(X) or wanted)]
+    if missing or unknown:
+        faults = [f"lacks {listing(missing)}"] * bool(missing) + [f"has {listing(unknown)} too"] * bool(unknown)
+        raise ValueError(f"{name} must have X's columns, but {' and '.join(faults)}. Give it the same columns.")
+    return rows if names == wanted else rows[wanted]
+
+
+def other_matrix(rows: Any, name: str, X: Matrix, encoder: TableEncoder | None) -> Matrix:
+    if np.ndim(rows) == 1 and np.isscalar(next(iter(rows))):
+        raise ValueError(
+            f"{name} must hold rows with X's columns, but has one dimension. For one row pass {name}[None], "
+            f"and for rows of X pass X[{name}]."
+        )
+    try:
+        matrix = as_matrix(encoder.transform(rows) if encoder else rows)
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(re.sub(r"\bX\b", name, str(error))) from None
+    if matrix.shape[1] != X.shape[1]:
+        raise ValueError(
+            f"{name} has {matrix.shape[1]} columns, but X has {X.shape[1]} feature columns. Give it the same columns."
+        )
+    return matrix

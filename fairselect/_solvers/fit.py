@@ -1,0 +1,91 @@
+"""One fit below the estimator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fairselect._core.oracle import Traits
+from fairselect._core.request import Cover, Maximize, Request
+from fairselect._core.values import Evaluation, Solution, ValueRange
+from fairselect._solvers.bounds import highest_value, smallest_level
+from fairselect._solvers.copies import warn_of_copies
+from fairselect._solvers.greedy import rank
+from fairselect._solvers.problem import Problem
+from fairselect._solvers.solver import Solver
+from fairselect._solvers.targets import Yardstick, corrected, measure_out
+from fairselect._utils.arrays import Array
+from fairselect._utils.threads import begin_stage
+
+_OFFSET_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    solver: Solver
+    certify: bool
+
+
+@dataclass(frozen=True)
+class FitResult:
+    """Its values leave out ``traits.offset``, like all below the estimators."""
+
+    ranking: Array
+    evaluation: Evaluation
+    value_range: ValueRange
+    target: float | None
+    reached: bool
+    level: float | None
+    """The result's size or budget."""
+    bound: float | None
+    """On the value with a limit, and on the level with a target."""
+    n_queries: int
+    traits: Traits
+    notes: list[str]
+
+    def coverage(self, value: Array | float) -> Array:
+        floor, ceiling, _ = self.value_range
+        return (np.asarray(value) - floor) / (ceiling - floor) if ceiling > floor else np.ones_like(value)
+
+    def reported(self, value: float) -> float:
+        return float(value + self.traits.offset)
+
+    def reported_bound(self, bound: float) -> float:
+        """Adding the offset rounds, which must not take a bound below what it bounds."""
+        return bound if self.target is not None else self.reported(bound + _OFFSET_ROUNDING * abs(self.traits.offset))
+
+
+def run_fit(problem: Problem, request: Request, options: SolverOptions) -> FitResult:
+    yardstick = measure_out(problem, request, may_search=not options.solver.is_bicriteria)
+    goal = Cover(request.path, yardstick.target) if yardstick.target else Maximize(request.constraint)
+    solution = options.solver.solve(problem, goal)
+
+    begin_stage("Ranking")
+    ranking = rank(problem, solution.rows)
+    evaluation = problem.oracle.evaluate(ranking)
+    yardstick = corrected(yardstick, problem, request, len(ranking), evaluation.value)
+    bound = _certificate(problem, request, yardstick, Solution(ranking, evaluation.value)) if options.certify else None
+    warn_of_copies(problem, ranking)
+
+    target = yardstick.target.value if yardstick.target else None
+    return FitResult(
+        ranking,
+        evaluation,
+        yardstick.value_range,
+        target,
+        reached=target is None or bool(evaluation.value >= target - problem.oracle.tolerance(target)),
+        level=request.path.measure(ranking) if request.path else None,
+        bound=bound,
+        n_queries=problem.n_queries,
+        traits=problem.traits,
+        notes=list(dict.fromkeys(problem.oracle.notes)),
+    )
+
+
+def _certificate(problem: Problem, request: Request, yardstick: Yardstick, ours: Solution) -> float:
+    value_range, ceiling, target = yardstick
+    if target and request.path:
+        return smallest_level(problem, request.path, ours.rows, target.value, ceiling)
+    bound = highest_value(problem, request.constraint, ours, ceiling)
+    spread = abs(bound - value_range.floor) + abs(ours.value - value_range.floor)
+    # At the floor, the gap would be a ratio of two rounding errors.
+    return ours.value if spread <= 4 * problem.oracle.tolerance(bound) else bound

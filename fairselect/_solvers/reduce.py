@@ -1,0 +1,77 @@
+"""Merge and reduce: cut shards down to the candidates among them, for Dask's tasks and for streams."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fairselect._constraints.partition import FREE, PartitionConstraint
+from fairselect._core.data import Data
+from fairselect._core.ground_set import GroundSet
+from fairselect._core.oracle import HasClients, Oracle
+from fairselect._core.shard import Shard, join
+from fairselect._solvers.greedy import Rule, extend
+from fairselect._solvers.problem import Problem
+from fairselect._solvers.selection import Selection
+from fairselect._utils.arrays import Array, rank_within
+
+_MOST_ROUNDS = 8
+_BY_DENSITY = 0.75
+"""With costs, the other places go to the best rows at any price, which greedy by density passes over."""
+
+
+@dataclass(frozen=True)
+class Reducer:
+    prepare: Callable[[Data], Oracle]
+    constant: float | None
+    dearest: Array
+    """The highest cost that each group can pay for a row."""
+
+
+def reduce_shard(shard: Shard, reducer: Reducer, quotas: Array) -> Shard:
+    """``initial``, and each group's quota of other rows if it has that many."""
+    if (np.bincount(shard.groups[~shard.is_initial], minlength=len(quotas)) <= quotas).all():
+        return shard
+    data = shard.as_data(quotas, reducer.constant)
+    oracle = reducer.prepare(data)
+    problem = Problem(oracle, GroundSet.of_groups(data.groups, np.flatnonzero(shard.is_initial)))
+    problem.prices = np.maximum(shard.costs, FREE)  # the constraint counts rows, while costs still rank them
+    is_affordable = shard.costs <= reducer.dearest[shard.groups]
+    is_kept = _best_rows(problem, quotas[np.unique(shard.groups)], is_affordable)
+    shard = replace(shard, n_queries=shard.n_queries + problem.n_queries)
+    if not isinstance(oracle, HasClients):
+        return shard.take(np.flatnonzero(is_kept))
+    kept, weights = oracle.summary(is_kept)
+    return replace(shard.take(kept), weights=weights)
+
+
+def merge_and_reduce(shards: list[Shard], reducer: Reducer, quotas: Array) -> Shard:
+    return reduce_shard(join(shards), reducer, quotas)
+
+
+def _best_rows(problem: Problem, quotas: Array, is_affordable: Array) -> Array:
+    """Greedy, begun anew on the other rows whenever nothing gains, so that the pool holds alternatives."""
+    ground = problem.ground
+    is_kept = np.bincount(ground.initial, minlength=problem.n_rows) > 0
+    held, left = ground.counts(ground.initial), quotas
+    stages = [(_BY_DENSITY, True, is_affordable)] if np.ptp(problem.prices) else []
+    # Rows that nobody can pay for come last: they only stand for others.
+    stages += [(1, False, is_affordable), (1, False, ~is_affordable)]
+    for share, by_density, is_open in stages:
+        spare = left - np.ceil(share * left)
+        for _ in range(_MOST_ROUNDS):
+            candidates = np.flatnonzero(is_open & ~is_kept & (left > spare)[ground.groups])
+            if not len(candidates):
+                break
+            selection = Selection(problem, PartitionConstraint.of_caps(held + left - spare))
+            extend(selection, Rule(not problem.traits.separable, by_density), candidates=candidates)
+            chosen = selection.free_rows
+            if not len(chosen):
+                break
+            is_kept[chosen] = True
+            left = left - ground.counts(chosen)
+    # Shares may call for rows that gain nothing.
+    others = np.flatnonzero(~is_kept)
+    groups = ground.groups[others]
+    is_kept[others] = rank_within(groups, problem.opening_gains[others] / problem.prices[others]) < left[groups]
+    return is_kept

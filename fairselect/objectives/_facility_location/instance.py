@@ -1,0 +1,188 @@
+"""Facility location on one data set: who is to be represented, along which edges, and a selection's true worth."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fairselect._core.clients import Clients, Stratum
+from fairselect._core.data import Data
+from fairselect._core.values import Evaluation, ValueRange
+from fairselect._similarity.distances import DistanceKernel
+from fairselect._similarity.edges import Edges, plan_edges
+from fairselect._similarity.forecast import picks_to_reach
+from fairselect._similarity.kernels import Kernel
+from fairselect._utils.arrays import Array, ratio, split_by
+from fairselect._utils.compiling import compiled
+
+_SMALL_PASS = 3e6
+"""Up to this many nanoseconds, the picks are compared with their clients again in full precision."""
+_LARGEST_PASS = 4e10
+_DEFAULT_COVERAGE = 0.8
+_UNDER_REDUNDANCY = 0.9
+"""Redundancy puts coverage 1 at about this fraction of the way to the value of all rows."""
+_PARTLY_ON_GRAPH = (
+    "With this many picks, rows were compared with the later picks only along the graph. "
+    "The true value and coverage may be slightly higher."
+)
+
+
+class Served(NamedTuple):
+    gains: Array
+    places: Array
+    """For each client, the place in the order of its best selected row, or -1."""
+    dissimilarities: Array
+
+
+class FacilityInstance:
+    """Its values are minus the clients' weighted dissimilarities. Adding `offset` gives the objective."""
+
+    def __init__(self, data: Data, kernel: Kernel, clients: Clients, n_neighbors: Any, monotone: bool) -> None:
+        self.data, self.kernel, self.clients, self._monotone = data, kernel, clients, monotone
+        self.notes: list[str] = []
+        self._leave_out_unreachable_clients()
+        self.weights = clients.weights
+        self.unserved = np.array(kernel.tops[clients.rows])
+        """Each client's dissimilarity under the empty selection."""
+        if len(clients.existing):
+            self.unserved = np.minimum(self.unserved, kernel.least_dissimilarities(clients.rows, clients.existing))
+        self.offset = float(self.weights @ self.unserved)
+        # Rounded like the edges, so that a copy of an existing row gains nothing.
+        on_edges = self.unserved.astype(np.float32).astype(float) if len(clients.existing) else self.unserved
+        self.plan = plan_edges(kernel, clients, on_edges, n_neighbors, data.memory, self._expected_picks)
+        self.edges = self.plan.edges
+
+    def value_range(self) -> ValueRange:
+        if not self.plan.has_closest:
+            self.notes.append("Coverage is an estimate: not every row was compared with all candidates.")
+        floor, ceiling = (-float(self.weights @ part) for part in (self.at_floor, self.least))
+        return ValueRange(floor, ceiling, self.plan.has_closest)
+
+    @cached_property
+    def least(self) -> Array:
+        """Each client's dissimilarity when all candidates are selected."""
+        if isinstance(self.kernel, DistanceKernel) and self.data.is_candidate is None and self.data.query is None:
+            return np.minimum(self.kernel.own_dissimilarities(self.clients.rows), self.unserved)
+        least, candidates = self.unserved.copy(), self.data.candidates
+        serve_along_edges(self.edges, candidates, candidates, np.empty(len(least), np.int64), least)
+        return least
+
+    @cached_property
+    def at_floor(self) -> Array:
+        """Each client's dissimilarity at coverage 0: to the best single row, or to the existing rows."""
+        if len(self.clients.existing):
+            return self.unserved
+        medoid, is_exact = self.kernel.medoid(self.clients.rows, self.weights, self.data.candidates)
+        if not is_exact:
+            self.notes.append("The best single row, which sets coverage 0, was sought among a shortlist.")
+        return self.kernel.least_dissimilarities(self.clients.rows, np.array([medoid]))
+
+    def evaluate(self, order: Array) -> Evaluation:
+        gains, places, dissimilarities = self.serve(order)
+        representatives = self.clients.in_given_order(places)
+        coverage = None
+        if not self.clients.are_queries:
+            # Among copies, each selected row stands for itself.
+            own = self.kernel.own_dissimilarities(order) <= self.clients.in_given_order(dissimilarities)[order]
+            own &= representatives[order] >= 0
+            representatives[order[own]] = np.flatnonzero(own)
+            places, groups = representatives[self.clients.rows], self.data.groups[self.clients.rows]
+            left, at_floor = (
+                np.bincount(groups, self.weights * (part - self.least)) for part in (dissimilarities, self.at_floor)
+            )
+            coverage = coverage_of_remainders(left, at_floor)
+        stands_for = np.bincount(places[places >= 0], self.weights[places >= 0], len(order))
+        return Evaluation(-float(self.weights @ dissimilarities), gains, stands_for, coverage, representatives)
+
+    def serve(self, order: Array) -> Served:
+        """By the true similarities, whatever the edges leave out."""
+        kernel, strata = self.kernel, self.clients.strata
+        served = Served(np.zeros(len(order)), np.full(len(self.unserved), -1), self.unserved.copy())
+        by_stratum = split_by(self.clients.stratum_of[order], len(strata))
+        n_pairs = sum(len(turns) * len(stratum.clients) for turns, stratum in zip(by_stratum, strata, strict=True))
+        full_pass = n_pairs * kernel.entry_cost
+        trusts_edges = full_pass > _SMALL_PASS and (isinstance(kernel, DistanceKernel) or kernel.is_sparse_graph)
+        along_edges = np.ones(len(order), bool)
+        for turns, (clients, _, span), is_whole in zip(by_stratum, strata, self.plan.is_whole, strict=True):
+            if not len(turns) or (is_whole and trusts_edges):
+                continue
+            if full_pass > _LARGEST_PASS:
+                turns = turns[: int(np.ceil(len(turns) * _LARGEST_PASS / full_pass))]
+                self.notes += [] if is_whole else [_PARTLY_ON_GRAPH]
+            part = serve_exactly(kernel, clients, order[turns], self.weights[span], self.unserved[span])
+            served.gains[turns], served.dissimilarities[span] = part.gains, part.dissimilarities
+            served.places[span] = np.append(turns, -1)[part.places]
+            along_edges[turns] = False
+        turns = np.flatnonzero(along_edges)
+        if len(turns):
+            served.gains[turns] = serve_along_edges(self.edges, order[turns], turns, *served[1:])
+        return served
+
+    def _leave_out_unreachable_clients(self) -> None:
+        """They would only add a constant, which may be large enough to hide everything else."""
+        unreachable = [stratum for stratum in self.clients.strata if not len(stratum.candidates)]
+        for stratum in unreachable:
+            self.clients.weights[stratum.span] = 0
+        if unreachable:
+            count = sum(len(stratum.clients) for stratum in unreachable)
+            self.notes.append(f"Coverage leaves out {count:,} rows whose group and class have no candidate.")
+        if not self.clients.weights.any():
+            raise ValueError("No row of positive sample_weight has a candidate in its group. Widen candidates.")
+
+    @cached_property
+    def _picks_per_candidate(self) -> Array:
+        data = self.data
+        return ratio(np.asarray(data.picks), np.bincount(data.groups[data.candidates], minlength=data.n_groups))
+
+    def _expected_picks(self, stratum: Stratum, least: float) -> float:
+        data, total_weight = self.data, self.weights.sum()
+        if data.picks is not None:
+            return min(len(stratum.candidates), float(self._picks_per_candidate[data.groups[stratum.candidates]].sum()))
+        if data.threshold is not None:
+            return picks_to_reach(self.kernel, stratum, least, (self.offset - data.threshold) / total_weight)
+        coverage = (data.coverage or _DEFAULT_COVERAGE) * (1 if self._monotone else _UNDER_REDUNDANCY)
+        most = self.weights @ self.at_floor / total_weight
+        return picks_to_reach(self.kernel, stratum, least, most - coverage * (most - least))
+
+
+def coverage_of_remainders(left: Array, at_floor: Array) -> Array:
+    """From each group's avoidable dissimilarity, under the selection and at coverage 0."""
+    return np.where(at_floor > 0, ratio(at_floor - left, at_floor), left <= 0)
+
+
+def serve_exactly(kernel: Kernel, clients: Array, picks: Array, weights: Array, unserved: Array) -> Served:
+    """Compare all the clients with all the picks."""
+    places, dissimilarities = np.full(len(clients), -1), unserved.copy()
+
+    def serve(part: slice, block: Array) -> Array:
+        return serve_from_block(block, weights[part], places[part], dissimilarities[part])
+
+    return Served(sum(kernel.map_blocks(clients, picks, serve), np.zeros(len(picks))), places, dissimilarities)
+
+
+@compiled
+def serve_from_block(block: Array, weights: Array, places: Array, to_best: Array) -> Array:
+    """Let the block's columns serve its rows, one after the other, and return each column's gain."""
+    gains = np.zeros(block.shape[1])
+    for i in range(block.shape[0]):
+        dissimilarities, current = block[i], to_best[i]
+        for column in range(len(dissimilarities)):
+            if dissimilarities[column] < current:
+                gains[column] += weights[i] * (current - dissimilarities[column])
+                current, places[i] = dissimilarities[column], column
+        to_best[i] = current
+    return gains
+
+
+@compiled
+def serve_along_edges(edges: Edges, rows: Array, turns: Array, places: Array, to_best: Array) -> Array:
+    """The same for rows that serve along their edges. Extra clients, which have no entry, are left out."""
+    gains = np.zeros(len(rows))
+    for index, row in enumerate(rows):
+        start, first = edges.start[row], edges.first[row]
+        for edge in range(start, edges.stop[row]):
+            i = first + edge - start if first >= 0 else edges.client[edge]
+            if i < len(places) and edges.dissimilarity[edge] < to_best[i]:
+                gains[index] += edges.weight[i] * (to_best[i] - edges.dissimilarity[edge])
+                places[i], to_best[i] = turns[index], edges.dissimilarity[edge]
+    return gains

@@ -1,0 +1,1 @@
+"""Feature-based selection: its parameters, state, relaxation and sharding."""

@@ -1,0 +1,111 @@
+"""Log-det's state: a Cholesky factor that grows with the selection."""
+
+import numpy as np
+
+from fairselect._core.data import Data
+from fairselect._core.oracle import Oracle, Traits
+from fairselect._core.values import Evaluation, ValueRange
+from fairselect._similarity.distances import DistanceKernel
+from fairselect._similarity.kernels import Kernel
+from fairselect._utils.arrays import Array, rank_within
+from fairselect._utils.warnings import warn_user
+from fairselect.objectives._log_det.cholesky import LazyCholesky
+from fairselect.objectives._log_det.determinants import (
+    QUICK_SAMPLE_ROWS,
+    SAMPLE_ROWS,
+    estimate_note,
+    extrapolated_values,
+    gains_in_order,
+)
+from fairselect.objectives._log_det.swept import SweptOracle
+
+_EXACT_ROWS = 2048
+_EXACT_ROWS_FOR_TARGET = 4096
+_SLOW_PICKS = 1000
+_RANDOM_ROWS_PER_PICK = 8
+"""Greedy needs fewer rows than random ones do, but rarely by more than this factor."""
+_FLOAT32_MARGIN = 1e-4
+_PROBES_PER_GROUP = 256
+_LEAST_SPARE = 256
+
+
+class LogDetOracle(Oracle):
+    def __init__(self, data: Data, kernel: Kernel) -> None:
+        super().__init__(data)
+        self.kernel = kernel
+        self.clear()
+        self.traits = Traits(
+            "lazy incremental Cholesky",
+            query_cost=100 + 4 * kernel.entry_cost,
+            surrogate=self.factor.dtype == np.float32,
+            rewards_copies=True,
+            similarity=kernel.description,
+        )
+
+    def clear(self) -> None:
+        self.factor = LazyCholesky(self.kernel, self.data, self.notes)
+        self.value = 0.0
+
+    def gains(self, candidates: Array) -> Array:
+        return np.log(self.factor.residuals(candidates))
+
+    def gain_bounds(self, candidates: Array) -> Array:
+        self.factor.residuals(candidates)
+        return np.log(self.factor.residual[candidates]) + _FLOAT32_MARGIN * self.traits.surrogate
+
+    def add(self, row: int) -> None:
+        self.value += float(np.log(self.factor.append(row)))
+
+    def remove(self, row: int) -> None:
+        kept = self.at(other for other in self.factor.pivots() if other != row)
+        self.factor, self.value = kept.factor, kept.value
+
+    def tolerance(self, value: float) -> float:
+        return 1e-9 * abs(value)
+
+    def value_range(self) -> ValueRange:
+        rows, has_target = self.data.candidates, self.data.picks is None
+        if len(rows) <= (_EXACT_ROWS_FOR_TARGET if has_target else _EXACT_ROWS):
+            return ValueRange(0.0, float(gains_in_order(self.kernel, rows).sum()))
+        sample = self.kernel.sample(rows, SAMPLE_ROWS if has_target else QUICK_SAMPLE_ROWS)
+        self.notes.append(estimate_note(len(sample)))
+        sizes, values = extrapolated_values(self.kernel, sample, len(rows))
+        if has_target:
+            target = self.data.threshold or (self.data.coverage or 0) * values[-1]
+            self._forecast_work(float(np.interp(target, values, sizes, left=0)))
+        return ValueRange(0.0, float(values[-1]), is_exact=False)
+
+    def _forecast_work(self, n_random_rows: float) -> None:
+        least = int(n_random_rows / _RANDOM_ROWS_PER_PICK)
+        cure = "Set n_samples or a budget, lower the target, or use FacilityLocation."
+        self.factor.check_memory(least, f"This target needs {least:,} rows or more, for which LogDet", cure)
+        if least > _SLOW_PICKS:
+            warn_user(
+                f"This target needs {least:,} rows or more, and LogDet's time grows with their cube: "
+                f"expect many minutes, or hours. {cure}"
+            )
+
+    def evaluate(self, order: Array) -> Evaluation:
+        if not 0 < len(order) <= _EXACT_ROWS_FOR_TARGET:
+            return super().evaluate(order)
+        gains = gains_in_order(self.kernel, order)
+        return Evaluation(float(gains.sum()), gains, group_coverage=self.group_coverage(order))
+
+    def group_coverage(self, selected: Array) -> Array | None:
+        """The mean similarity to the most similar selected row, on a sample of each group."""
+        if not isinstance(self.kernel, DistanceKernel) or not len(selected):
+            return None
+        groups = self.data.groups
+        rows = np.flatnonzero(rank_within(groups, np.random.default_rng(0).random(len(groups))) < _PROBES_PER_GROUP)
+        dissimilarities = self.kernel.least_dissimilarities(rows, selected)
+        return 1 - np.bincount(groups[rows], dissimilarities) / np.bincount(groups[rows]) / self.kernel.top
+
+    def search_state(self, selected: Array, promise: Array, work: float) -> tuple[Oracle, Array] | None:
+        n_spare = max(_LEAST_SPARE, len(selected) // 2)
+        if (len(selected) + n_spare) ** 3 / 15 > work / 2 and len(selected) > _LEAST_SPARE:
+            return None
+        others = np.setdiff1d(self.data.candidates, selected)
+        groups, picks = self.data.groups[others], np.bincount(self.data.groups[selected], minlength=self.data.n_groups)
+        turn = rank_within(groups, promise[others]) / (1 + picks[groups])
+        pool = np.union1d(selected, others[np.argsort(turn, kind="stable")[:n_spare]])
+        return SweptOracle(self.data, self.kernel, pool, selected), pool

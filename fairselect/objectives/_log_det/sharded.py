@@ -1,0 +1,44 @@
+"""Log-det on shards: the value needs only the selected rows, and that of all rows is estimated from a sample."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from fairselect._core.data import Data
+from fairselect._core.shard import Shard, ShardedObjective, Shards, add_up
+from fairselect._core.values import ValueRange
+from fairselect._similarity.sharded import Similarity, sample_of, settle_similarity
+from fairselect._utils.arrays import Array
+from fairselect.objectives._log_det.determinants import SAMPLE_ROWS, estimate_note, extrapolated_values
+
+
+class ShardedLogDet(ShardedObjective):
+    least_pool = 1024
+
+    def __init__(self, objective: Any, shards: Shards) -> None:
+        super().__init__(objective, shards)
+        self.similarity = settle_similarity(objective.kernel, objective.gamma, shards).similarity
+        self.constant, self.local = self.similarity.constant, clone(objective).set_params(gamma=self.similarity.gamma)
+        sample = sample_of(shards, SAMPLE_ROWS)
+        on_sample = self.local._prepare(Data.ungrouped(sample.X, is_part=True, constant=self.constant))
+        if len(sample) == shards.n_rows:
+            self.value_range = on_sample.value_range()
+        else:
+            shuffled = on_sample.kernel.sample(np.arange(len(sample)), len(sample))
+            _, values = extrapolated_values(on_sample.kernel, shuffled, shards.n_rows)
+            self.value_range = ValueRange(0.0, float(values[-1]), is_exact=False)
+            self.notes.append(estimate_note(len(sample)))
+
+    def group_coverage(self, selected: Shard) -> Array | None:
+        """The mean similarity to the most similar selected row."""
+        if callable(self.objective.kernel) or not len(selected):
+            return None
+        sizes = self.shards.ground.sizes
+        (left,) = self.shards.fold(add_up, _dissimilarities, self.similarity, selected, len(sizes))
+        return 1 - left / sizes / (self.constant or 1)
+
+
+def _dissimilarities(shard: Shard, similarity: Similarity, selected: Shard, n_groups: int) -> tuple[Array]:
+    kernel, clients, picks = similarity.between(shard.X, selected.X)
+    return (np.bincount(shard.groups, kernel.least_dissimilarities(clients, picks), n_groups),)

@@ -1,0 +1,27 @@
+"""Set cover on shards, which needs to know of the other rows only which columns each group touches."""
+
+from typing import Any
+
+import numpy as np
+
+from fairselect._core.shard import Shard, ShardedObjective, Shards, add_up
+from fairselect._core.values import ValueRange
+from fairselect._utils.arrays import Array, group_totals, ratio
+from fairselect.objectives._set_cover.oracle import is_touched
+
+
+class ShardedCover(ShardedObjective):
+    def __init__(self, objective: Any, shards: Shards) -> None:
+        super().__init__(objective, shards)
+        (self._touched,) = shards.fold(add_up, _times_touched, len(shards.ground.labels))
+        self._weights = objective._column_weights(self._touched.shape[1]) * is_touched(self._touched)
+        self.value_range = ValueRange(0.0, float(self._weights.sum()))
+        self.most_useful = int(np.count_nonzero(self._weights))
+
+    def group_coverage(self, selected: Shard) -> Array:
+        touched = self._touched > 0
+        return ratio(touched @ (self._weights * is_touched(selected.X)), touched @ self._weights)
+
+
+def _times_touched(shard: Shard, n_groups: int) -> tuple[Any]:
+    return (group_totals(shard.X != 0, shard.groups, n_groups),)
