@@ -28,7 +28,7 @@ def warn_of_copies(problem: Problem, rows: Array) -> None:
     example = "" if problem.oracle.data.is_part else f", such as row {copies[0]} of row {original}"
     warn_user(
         f"{len(copies):,} of the {len(rows):,} selected rows are copies of other selected rows{example}, because "
-        "this objective counts a duplicate again. Drop duplicate rows first, or use FacilityLocation."
+        "this objective counts a duplicate again. Drop duplicate rows first, or use the default objective."
     )
 
 

@@ -91,12 +91,12 @@ def test_wrappers_and_warnings_name_only_public_modules(selector):
 
 
 @each({name: selector for name, selector in COMBINATIONS.items() if name.startswith("quota")} | LIMITED | WRAPPERS)
-def test_a_pickle_holds_nothing_for_each_row_or_column(selector):
+def test_a_pickle_holds_no_more_than_one_position_for_each_row(selector):
     small, large = (
         len(pickle.dumps(clone(selector).fit(counts_table(n_rows, n_columns), np.resize(GROUPS, n_rows))))
         for n_rows, n_columns in ((30, 8), (300, 200))
     )
-    assert large < small + 200
+    assert large < small + 200 + 8 * 270
 
 
 @each(LIMITED | WRAPPERS)
@@ -116,7 +116,7 @@ def test_the_stored_pickle_of_format_1_loads():
     for selector, indices in zip(stored["selectors"], stored["indices"], strict=True):
         assert selector.transform(rows) == [rows[row] for row in indices]
         assert [group.selected for group in selector.report().groups] == list(selector.group_counts_.values())
-        assert learned(clone(selector).fit(rows, labels))[0].keys() == learned(selector)[0].keys()
+        assert learned(clone(selector).fit(rows, labels))[0].keys() - learned(selector)[0].keys() <= {"representative_"}
     assert str(report) == str(stored["selectors"][0].report())
     assert stored["model"].predict(rows).tolist() == ["b"] * 6
     assert stored["resampler"].sample_indices_.tolist() == [1, 4]
