@@ -9,7 +9,20 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from fairselect._inputs.containers import from_tensor, is_frame, is_from, is_pandas, is_pandas_na
+from fairselect._inputs.columns import columns_of, is_vector, numbers_in
+from fairselect._inputs.containers import (
+    all_column_names,
+    column_names,
+    from_lazy_column,
+    from_tensor,
+    is_arrow,
+    is_frame,
+    is_from,
+    is_hugging_face,
+    is_pandas,
+    is_pandas_na,
+    take_columns,
+)
 from fairselect._utils.arrays import Array, Matrix, row_chunks
 from fairselect._utils.warnings import listing
 
@@ -18,38 +31,51 @@ _EMBED = "For images, use fairselect.vision.ResNet18Embedder."
 
 
 def as_matrix(X: Any) -> Matrix:
-    names = list(X.columns) if is_frame(X) else None
-    X = X.sparse.to_coo() if _is_sparse_frame(X) else X
+    X = split_columns(X, None, None)[0]
+    names = column_names(X)
+    if _is_sparse_frame(X):
+        X = X.sparse.to_coo()
+    elif names is not None:
+        X, names = _table_values(X, names)
     matrix = _canonical_sparse(X) if sparse.issparse(X) else _dense(X)
     _check_finite(matrix, names)
     return matrix
 
 
 def split_columns(X: Any, group_by: Any, cost_by: Any) -> tuple[Any, Any, Any]:
-    """The features, the group columns and the cost column of a frame."""
-    if is_from(X, "polars", "LazyFrame"):
-        raise TypeError("X is a LazyFrame. Call collect() on it first.")
-    group_names = [] if group_by is None else _column_names(X, group_by, "group_by")
-    cost_names = [] if cost_by is None else _column_names(X, cost_by, "cost_by")
+    """The features, the group columns and the cost column of a table. A Hugging Face dataset gives Arrow tables."""
+    _refuse_unread(X)
+    group_names = [] if group_by is None else _named_columns(X, group_by, "group_by")
+    cost_names = [] if cost_by is None else _named_columns(X, cost_by, "cost_by")
     if len(cost_names) > 1:
         raise ValueError(f"cost_by must name one column, got {cost_by!r}.")
-    if not (used := group_names + cost_names):
-        return X, None, None
-    kept = [name for name in X.columns if name not in used]
-    if not kept:
+    used = group_names + cost_names
+    kept = [name for name in column_names(X) or () if name not in used]
+    if used and not kept:
         raise ValueError(f"X has no feature columns besides {used}. Add the columns to select by.")
-    features = X.drop(columns=used) if hasattr(X, "iloc") else X[kept]
-    return features, X[group_names] if group_names else None, X[cost_names[0]] if cost_names else None
+    features = take_columns(X, kept) if is_hugging_face(X) or kept != (all_column_names(X) or []) else X
+    groups = take_columns(X, group_names) if group_names else None
+    costs = take_columns(X, cost_names)[cost_names[0]] if cost_names else None
+    return features, groups, costs
 
 
-def _column_names(X: Any, names: Any, parameter: str) -> list[Any]:
+def _refuse_unread(X: Any) -> None:
+    if is_from(X, "polars", "LazyFrame"):
+        raise TypeError("X is a LazyFrame. Call collect() on it first.")
+    if is_from(X, "datasets.dataset_dict", "DatasetDict", "IterableDatasetDict"):
+        raise TypeError(f"X holds the splits {listing(map(str, X))}. Pass one of them, as in X['train'].")
+    if is_from(X, "datasets.iterable_dataset", "IterableDataset"):
+        raise TypeError("X is a stream. Load the dataset without streaming=True.")
+
+
+def _named_columns(X: Any, names: Any, parameter: str) -> list[Any]:
     argument = "groups" if parameter == "group_by" else "costs"
-    if not is_frame(X):
+    columns = all_column_names(X)
+    if columns is None:
         raise ValueError(
             f"{parameter} names columns of a DataFrame, but X is a {type(X).__name__}. Pass a frame (in a "
             f"Pipeline, call set_output(transform='pandas')), or pass {argument}= to fit instead."
         )
-    columns = list(X.columns)
     is_one = isinstance(names, str) or not np.iterable(names) or (isinstance(names, tuple) and names in columns)
     names = [names] if is_one else list(names)
     wrong = [name for name in names if not isinstance(name, Hashable) or columns.count(name) != 1]
@@ -61,23 +87,53 @@ def _column_names(X: Any, names: Any, parameter: str) -> list[Any]:
     return names
 
 
+def _table_values(table: Any, names: list[Any]) -> tuple[Array, list[Any]]:
+    """The table's numbers, and for each of their columns the name of the one it came from."""
+    kinds = set(table.dtypes) if is_pandas(table) else set()
+    if len(kinds) == 1 and isinstance(kind := kinds.pop(), np.dtype) and kind.kind in "biuf":
+        return table.to_numpy(), names
+    parts: list[Any] = [
+        numbers_in(column, f"X's column {name!r}") for name, column in zip(names, columns_of(table), strict=True)
+    ]
+    if refused := [name for name, part in zip(names, parts, strict=True) if part is None]:
+        raise TypeError(f"X's columns {listing(refused)} hold text or other non-numeric values. {_ENCODE}")
+    sources = [name for name, part in zip(names, parts, strict=True) for _ in range(part.shape[1])]
+    if len(parts) == 1:
+        return parts[0], sources
+    dtype = np.float32 if all(part.dtype == np.float32 for part in parts) else np.float64
+    values = np.empty((len(table), len(sources)), dtype, order="F")
+    return np.concatenate(parts, axis=1, out=values) if parts else values, sources
+
+
 def _dense(X: Any) -> Matrix:
-    if is_frame(X):
-        X = _pandas_values(X) if is_pandas(X) else _polars_values(X)
-    elif np.ma.is_masked(X):
+    container = type(X).__name__
+    if np.ma.is_masked(X):
         raise ValueError(f"X has {np.ma.count_masked(X)} masked entries. Fill them in, or drop their rows.")
+    X = from_lazy_column(X)
+    if (vectors := _column_of_vectors(X)) is not None:
+        X = vectors
     elif isinstance(X, list | tuple) and X and is_from(X[0], "torch", "Tensor"):
         X = [from_tensor(row) for row in X]
     try:
         array = np.asarray(from_tensor(X))
     except ValueError as error:
         raise ValueError(f"X's rows differ in length. Every row needs the same features. {_EMBED}") from error
-    _check_layout(array, type(X).__name__)
+    _check_layout(array, container)
     if array.dtype == object:
         array = np.where(np.frompyfunc(is_pandas_na, 1, 1)(array).astype(bool), np.nan, array)
     array = check_array(array, ensure_all_finite=False, input_name="X").view()
     array.flags.writeable = False
     return array
+
+
+def _column_of_vectors(X: Any) -> Array | None:
+    """As in ``frame["embedding"]``, or that column's own array."""
+    if isinstance(X, np.ndarray) and X.dtype == object and X.shape[1:] in ((), (1,)):
+        X = X.ravel()
+    elif not (is_pandas(X) or is_arrow(X) or is_from(X, "polars", "Series")):
+        return None
+    values = numbers_in(X, "X")
+    return values if values is not None and values.shape[1] > 1 else None
 
 
 def _check_layout(X: Array, container: str) -> None:
@@ -89,8 +145,8 @@ def _check_layout(X: Array, container: str) -> None:
         raise TypeError(f"X must be an array, a sparse matrix, a frame or a tensor, got a {container}.")
     if X.dtype.kind == "V":
         raise TypeError("X is a structured array. Pass pandas.DataFrame(X).")
-    if X.ndim == 1 and X.size and np.ndim(X[0]):
-        raise ValueError("X is one column that holds a vector in each row. Pass numpy.stack(X).")
+    if X.dtype == object and X.size and is_vector(X.flat[0]):
+        raise ValueError(f"X holds arrays or lists that are not rows of features. Pass numpy.stack(X). {_EMBED}")
     if X.ndim > 2:
         raise ValueError(
             f"X has shape {X.shape}, but needs one row of features for each item. Pass X.reshape(len(X), -1). {_EMBED}"
@@ -106,37 +162,6 @@ def _is_sparse_frame(X: Any) -> bool:
         and all(is_from(kind, "pandas", "SparseDtype") and kind.kind in "biuf" for kind in X.dtypes)
         and all(not is_pandas_na(kind.fill_value) and kind.fill_value == 0 for kind in X.dtypes)
     )
-
-
-def _pandas_values(frame: Any) -> Matrix:
-    from pandas.api.types import infer_dtype
-
-    def is_numeric(column: Any) -> bool:
-        values = column.cat.categories if column.dtype == "category" else column
-        kinds = ("integer", "floating", "mixed-integer-float", "boolean", "decimal", "empty")
-        return values.dtype.kind in "biuf" or infer_dtype(values) in kinds
-
-    kinds = set(frame.dtypes)
-    if len(kinds) == 1 and isinstance(kind := kinds.pop(), np.dtype) and kind.kind in "biuf":
-        return frame.to_numpy()
-    _refuse_columns([name for name, column in frame.items() if not is_numeric(column)])
-    values = np.empty(frame.shape, order="F")
-    for index, (_, column) in enumerate(frame.items()):
-        plain = column if column.dtype.kind in "biuf" else column.astype(object)
-        values[:, index] = plain.to_numpy(np.float64, na_value=np.nan)
-    return values
-
-
-def _polars_values(frame: Any) -> Matrix:
-    import polars
-
-    _refuse_columns([name for name, kind in frame.schema.items() if not (kind.is_numeric() or kind == polars.Boolean)])
-    return (frame if set(frame.dtypes) == {polars.Float32} else frame.cast(polars.Float64)).to_numpy()
-
-
-def _refuse_columns(names: list[Any]) -> None:
-    if names:
-        raise TypeError(f"X's columns {listing(names)} hold text or other non-numeric values. {_ENCODE}")
 
 
 def _canonical_sparse(X: Any) -> Matrix:

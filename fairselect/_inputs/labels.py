@@ -11,11 +11,26 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fairselect._inputs.containers import from_tensor, is_arrow, is_frame, is_from, is_pandas, is_pandas_na
+from fairselect._inputs.columns import as_objects, columns_of
+from fairselect._inputs.containers import (
+    all_column_names,
+    column_names,
+    from_lazy_column,
+    from_tensor,
+    is_arrow,
+    is_from,
+    is_hugging_face,
+    is_pandas_na,
+)
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing, warn_user
 
 _FEW_CLASSES = 20
+_ROWS_PER_COMBINATION = 10
+_ROWS_PER_ARBITRARY_CODE = 5
+_ROWS_PER_SPACED_CODE = 3
+_WIDEST_NUMBERING = 1.1  # the range of the codes over their count: one in eleven may be unused
+_CATEGORICAL_TYPES = ("category", "Categorical", "Enum", "dictionary", "ClassLabel")  # how their names begin
 
 
 class Labels(NamedTuple):
@@ -29,20 +44,18 @@ class _Classes(list):
 
 def as_columns(values: Any) -> list[Array]:
     """One array for each column. Nothing is turned into text, as ``np.asarray([1, "a"])`` would."""
-    if is_frame(values) or is_from(values, "pyarrow", "Table", "RecordBatch"):
-        parts = [column for _, column in values.items()] if is_pandas(values) else _parts(values)
-        return [as_columns(column)[0] for column in parts]
-    if (
-        is_pandas(values)
-        or is_from(values, "pandas", "Index")
-        or is_from(values, "pandas.api.extensions", "ExtensionArray")
-    ):
+    values = from_lazy_column(values)
+    if column_names(values) is not None:
+        return [as_columns(column)[0] for column in columns_of(values)]
+    if is_from(values, "pandas", "Series", "Index") or is_from(values, "pandas.api.extensions", "ExtensionArray"):
         is_plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf"
-        return [np.asarray(values) if is_plain else _objects(values.tolist())]
+        return [np.asarray(values) if is_plain else as_objects(values.tolist())]
     if is_from(values, "polars", "Series"):
-        return [values.to_numpy() if values.dtype.is_numeric() else _objects(values.to_list())]
+        fits_numpy = values.dtype.is_numeric() and not str(values.dtype).endswith("Int128")
+        return [values.to_numpy() if fits_numpy else as_objects(values.to_list())]
     if is_arrow(values):
-        return [_objects(values.to_pylist())]
+        is_plain = str(values.type).startswith(("int", "uint")) and not values.null_count
+        return [values.to_numpy() if is_plain else as_objects(values.to_pylist())]
     if isinstance(values, list | tuple):
         return _listed_columns(values)
     if np.ma.is_masked(values):
@@ -53,15 +66,11 @@ def as_columns(values: Any) -> list[Array]:
     return list(array.reshape(len(array), -1).T)
 
 
-def _parts(table: Any) -> list[Any]:
-    return table.columns if is_arrow(table) else table.get_columns()
-
-
 def _listed_columns(rows: Any) -> list[Array]:
     if rows and (is_from(rows[0], "torch", "Tensor") or isinstance(rows[0], np.ndarray)):
         rows = [row.tolist() if hasattr(row, "tolist") else row for row in rows]
     is_table = rows and all(isinstance(row, list) and len(row) == len(rows[0]) > 0 for row in rows)
-    return [_objects(column) for column in zip(*rows, strict=True)] if is_table else [_objects(rows)]
+    return [as_objects(column) for column in zip(*rows, strict=True)] if is_table else [as_objects(rows)]
 
 
 def encode(values: Any, name: str) -> Labels:
@@ -85,16 +94,16 @@ def holds_classes(y: Any) -> bool:
     if sparse.issparse(y):
         return False
     columns = as_columns(y)
-    kinds = list(y.dtypes) if is_frame(y) else [getattr(y, "dtype", "")] * len(columns)
-    is_declared = [
-        isinstance(y, _Classes) or str(kind).startswith(("category", "Categorical", "Enum")) for kind in kinds
-    ]
-    if not all(declared or _looks_like_classes(column) for declared, column in zip(is_declared, columns, strict=True)):
+    if not all(
+        is_declared or _looks_like_classes(column)
+        for is_declared, column in zip(_are_declared_classes(y, len(columns)), columns, strict=True)
+    ):
         return False
     if len(columns) < 2:
         return bool(columns)
     n_combinations = len(set(zip(*(map(str, column.tolist()) for column in columns), strict=True)))
-    return n_combinations <= max(min(_FEW_CLASSES, len(columns[0]) / 2), len(columns[0]) / 10)
+    n_rows = len(columns[0])
+    return n_combinations <= max(min(_FEW_CLASSES, n_rows / 2), n_rows / _ROWS_PER_COMBINATION)
 
 
 def as_classes(y: Any) -> Any:
@@ -103,6 +112,23 @@ def as_classes(y: Any) -> Any:
         return y
     labels = columns[0].tolist()
     return _Classes(labels) if all(isinstance(label, Real) and label % 1 == 0 for label in labels) else y
+
+
+def _are_declared_classes(y: Any, n_columns: int) -> list[bool]:
+    """For each column, whether its type says that it holds categories."""
+    if is_hugging_face(y):
+        kinds = [y.features[name] for name in all_column_names(y) or ()]
+    elif column_names(y) is not None:
+        kinds = list(map(_type_of, columns_of(y)))
+    else:
+        kinds = [_type_of(y)] * n_columns
+    return [isinstance(y, _Classes) or str(kind).startswith(_CATEGORICAL_TYPES) for kind in kinds]
+
+
+def _type_of(column: Any) -> Any:
+    if is_from(column, "datasets.arrow_dataset", "Column"):
+        return column.features
+    return column.type if is_arrow(column) else getattr(column, "dtype", "")
 
 
 def _looks_like_classes(column: Array) -> bool:
@@ -118,15 +144,24 @@ def _looks_like_classes(column: Array) -> bool:
     values, counts = np.unique(column[np.isfinite(column)], return_counts=True)
     if not len(values) or (values % 1).any():
         return False
-    span, repeats = float(values[-1]) - float(values[0]) + 1, len(column) / len(values)
+    return _are_class_codes(values.astype(np.float64), counts, len(column))
+
+
+def _are_class_codes(values: Array, counts: Array, n_rows: int) -> bool:
+    """Whether these distinct whole numbers name classes, rather than measure something."""
+    span = values[-1] - values[0] + 1
+    are_repeated = n_rows >= 2 * len(values)
     if len(values) <= _FEW_CLASSES:
-        return bool(repeats >= 2 or span <= 2 * len(values))
-    is_numbering = span <= 1.1 * len(values) and values[0] in (0, 1)
-    return bool(repeats >= 2 if is_numbering else counts.min() >= 5)
-
-
-def _objects(values: Any) -> Array:
-    return np.fromiter(values, object, len(values))
+        return bool(are_repeated or span <= 2 * len(values))
+    if span <= _WIDEST_NUMBERING * len(values) and values[0] in (0, 1):
+        return are_repeated
+    if counts.min() >= _ROWS_PER_ARBITRARY_CODE:
+        return True
+    # Codes such as 0, 3, 6 or 101, 102, 103, most of them on equally many rows. A quantity's counts vary by chance.
+    steps = np.diff(values)
+    are_evenly_spaced = steps.sum() <= _WIDEST_NUMBERING * len(values) * steps.min()
+    n_equally_large = np.bincount(counts)[_ROWS_PER_SPACED_CODE:].max(initial=0)
+    return bool(are_evenly_spaced and n_equally_large > len(values) / 2)
 
 
 def _encode_column(column: Array, name: str) -> Labels:

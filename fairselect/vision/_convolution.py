@@ -81,7 +81,7 @@ class Convolution:
 
 
 @vectorised
-def _add_pixels(products: Array, bias: Array, floor: float, output: Array) -> None:
+def _add_pixels(products: Array, bias: Array, floor: np.float32, output: Array) -> None:
     pixels = output.reshape(-1, len(bias))
     for row in range(len(pixels)):
         for channel in range(len(bias)):
@@ -116,7 +116,7 @@ def _transform_patches(padded: Array) -> Array:
 
 
 @vectorised
-def _add_tiles(products: Array, bias: Array, floor: float, output: Array) -> None:
+def _add_tiles(products: Array, bias: Array, floor: np.float32, output: Array) -> None:
     """Adds ``A^T patch A`` for each patch and channel, except where a tile sticks out of the image."""
     n_images, side, _, n_channels = output.shape
     patches = products.reshape(len(products), _PATCH, -1)

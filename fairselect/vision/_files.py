@@ -32,7 +32,7 @@ def open_file(path: Path, content: bytes | None = None) -> Image.Image:
     # Pillow hands PostScript to an outside interpreter, whatever the file's extension.
     formats = [name for name in Image.ID if name != "EPS"]
     try:
-        image = Image.open(path if content is None else io.BytesIO(content), formats=formats)
+        image: Image.Image = Image.open(path if content is None else io.BytesIO(content), formats=formats)
     except UnidentifiedImageError:
         image = _open_with_plug_in(path, content)
     if is_too_large(image):

@@ -41,7 +41,7 @@ def multiply(source: Array, starts: Array, offsets: Array, panels: Array, produc
         for panel in range(panels.shape[1]):
             for row in range(0, len(starts), BLOCK_ROWS):
                 block = products[row:, t, panel * PANEL_COLUMNS :]
-                _multiply_block(source, starts[row:], offsets[t], panels[t, panel], block)
+                _multiply_block(source, starts[row:], offsets[t], panels[t, panel], block)  # type: ignore[call-arg]
 
 
 @intrinsic

@@ -49,7 +49,7 @@ BAD_X = {
     "folder": ("photos", TypeError, "ResNet18Embedder"),
     "images": (np.zeros((30, 8, 8)), ValueError, "reshape.*ResNet18Embedder"),
     "one-dimension": (X[:, 0], ValueError, "Reshape"),
-    "column-of-vectors": (pd.Series(list(X)), ValueError, "numpy.stack"),
+    "column-of-images": (pd.Series(list(np.zeros((30, 8, 8)))), ValueError, "numpy.stack.*ResNet18Embedder"),
     "records": (FRAME.to_records(), TypeError, "DataFrame"),
     "ragged": ([[1, 2], [3]], ValueError, "differ in length"),
     "complex": (X + 1j, ValueError, "Complex"),

@@ -15,6 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from fairselect import FairCoverSelector, KnapsackPartitionSelector, QuotaSelector
+from fairselect._inputs.labels import holds_classes
 from tests.estimators.cases import GROUPS, LIMITED, X, counts_table, each
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -140,6 +141,21 @@ def test_class_labels_in_y_are_the_groups(y):
 @pytest.mark.parametrize("y", QUANTITIES.values(), ids=QUANTITIES)
 def test_other_targets_are_not(y):
     assert list(labels_found(y)) == ["all"]
+
+
+@pytest.mark.parametrize(("first", "step"), [(0, 3), (100, 1), (-50, 10)])
+def test_many_small_classes_with_evenly_spaced_codes(first, step):
+    y = np.repeat(first + step * np.arange(25), [4] * 22 + [2, 9, 30])
+    rows = np.random.default_rng(0).normal(size=(len(y), 2))
+    assert len(QuotaSelector(quotas=2).fit(rows, y).indices_) == 50
+
+
+def test_whole_quantities_on_a_grid_are_no_classes():
+    random = np.random.default_rng(0)
+    for _ in range(100):
+        ages, prices = random.integers(18, 48, 100), 5 * random.normal(40, 8, 200).round()
+        for y in (ages, prices, np.repeat(random.integers(0, 10_000, 50), 4)):
+            assert not holds_classes(y)
 
 
 def test_one_hot_classes_are_groups():
