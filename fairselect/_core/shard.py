@@ -34,6 +34,7 @@ class Shard:
     weights: Array
     """How many rows of X each row stands for."""
     n_queries: int = 0
+    scores: Array | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -43,7 +44,8 @@ class Shard:
         return int(row_bytes(self.X) + 8 * len(_PER_ROW)) * len(self)
 
     def take(self, rows: Array) -> "Shard":
-        return replace(self, **{name: getattr(self, name)[rows] for name in ("X", *_PER_ROW)})
+        scores = None if self.scores is None else self.scores[rows]
+        return replace(self, scores=scores, **{name: getattr(self, name)[rows] for name in ("X", *_PER_ROW)})
 
     def as_data(self, picks: Array, constant: float | None) -> Data:
         """With codes of its own, as it may lack some groups. ``picks`` has an entry for every group of X."""
@@ -53,6 +55,7 @@ class Shard:
             groups,
             strata=np.unique(self.strata, return_inverse=True)[1],
             sample_weight=self.weights,
+            scores=self.scores,
             picks=np.minimum(picks[present], np.bincount(groups)).astype(float),
             is_part=True,
             constant=constant,
@@ -115,7 +118,8 @@ class Shardable(Protocol):
 def join(shards: Sequence[Shard]) -> Shard:
     if len(shards) == 1:
         return shards[0]
-    columns = {name: np.concatenate([getattr(shard, name) for shard in shards]) for name in _PER_ROW}
+    names = _PER_ROW if shards[0].scores is None else (*_PER_ROW, "scores")
+    columns = {name: np.concatenate([getattr(shard, name) for shard in shards]) for name in names}
     n_queries = sum(shard.n_queries for shard in shards)
     return replace(shards[0], X=stack([shard.X for shard in shards]), n_queries=n_queries, **columns)
 

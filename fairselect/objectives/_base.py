@@ -37,6 +37,9 @@ class Objective(VersionedPickle):
     def _check(self) -> None:
         """Check the parameters, before any data is read."""
 
+    def _check_values(self, X: Matrix) -> None:
+        """Check some rows for what would be wrong with them among any others."""
+
     def _honoured_inputs(self) -> frozenset[str]:
         """Those of `OPTIONAL_INPUTS` that it uses. A fit refuses the others."""
         return frozenset()
@@ -50,6 +53,9 @@ class Objective(VersionedPickle):
 
     def _why_not_shardable(self) -> str | None:
         return "it is handed the whole of X, and nothing tells how its values on partitions combine"
+
+    def _why_not_streamable(self) -> str | None:
+        return self._why_not_shardable()
 
     def _prepare(self, data: Data) -> Oracle:
         return StateOracle(self.start, bool(self.monotone), data)

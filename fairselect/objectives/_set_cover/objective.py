@@ -7,7 +7,7 @@ import numpy as np
 from fairselect._core.data import Data
 from fairselect._core.oracle import Oracle
 from fairselect._core.shard import ShardedObjective, Shards
-from fairselect._utils.arrays import Array
+from fairselect._utils.arrays import Array, Matrix
 from fairselect.objectives._base import BuiltinObjective
 from fairselect.objectives._set_cover.oracle import CoverOracle, is_touched
 from fairselect.objectives._set_cover.sharded import ShardedCover
@@ -35,6 +35,9 @@ class SetCover(BuiltinObjective):
 
     def __init__(self, weights: Any = None) -> None:
         self.weights = weights
+
+    def _check_values(self, X: Matrix) -> None:
+        self._column_weights(X.shape[1])
 
     def _oracle(self, data: Data) -> Oracle:
         weights = self._column_weights(data.X.shape[1])

@@ -1,0 +1,1 @@
+"""Selecting in one pass over rows that arrive in chunks."""

@@ -1,0 +1,172 @@
+"""The estimator that takes its rows a chunk at a time."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+
+from fairselect._core.data import Data
+from fairselect._estimators.base import BaseSelector
+from fairselect._estimators.selector import Selector
+from fairselect._estimators.streaming.pool import Pool
+from fairselect._estimators.streaming.request import check_labels, check_streamable
+from fairselect._estimators.streaming.result import RESULTS, select_from
+from fairselect._estimators.streaming.rows import Chunk, check_stackable, like_earlier, read_chunk
+from fairselect._inputs.containers import column_names, count_rows, is_dask
+from fairselect._inputs.features import split_columns
+from fairselect._inputs.parameters import as_seed, check_optional_inputs
+from fairselect._inputs.reader import string_names
+from fairselect._utils.arrays import stored_values
+
+_USUAL_VALUES = 1e14
+
+
+class StreamingSelector(BaseSelector):
+    """Select from rows that arrive in chunks, in one pass and with memory that does not grow with the stream.
+
+    It keeps a pool of a few rows for each one asked for. The selection is worked out from the pool when you first read
+    it, and you may go on adding chunks afterwards. Shares follow the groups' sizes in the whole stream.
+
+    Parameters
+    ----------
+    selector : selector
+        One of the four selectors, with a limit: an int ``n_samples``, ``quotas`` or a ``budget``.
+
+    Attributes
+    ----------
+    indices_, ranking_ : ndarray
+        The selected rows' positions in the stream: ascending, and most useful first.
+    subset_ : the chunks' own container
+        The rows at ``indices_``, with all their columns.
+    weights_, group_counts_, selected_groups_, group_costs_, budget_
+        As for the selector.
+    value_, coverage_, gains_, coverage_path_
+        As for the selector, but measured on the pool.
+    n_rows_in_ : int
+        The rows seen so far.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_iris
+    >>> from fairselect import FairCoverSelector
+    >>> X, y = load_iris(return_X_y=True)
+    >>> stream = StreamingSelector(FairCoverSelector(n_samples=12))
+    >>> for start in range(0, 150, 25):
+    ...     stream = stream.partial_fit(X[start : start + 25], groups=y[start : start + 25])
+    >>> stream.group_counts_, stream.subset_.shape
+    ({0: 4, 1: 4, 2: 4}, (12, 4))
+    """
+
+    def __init__(self, selector: Selector) -> None:
+        self.selector = selector
+
+    def fit(
+        self, X: Any, y: Any = None, *, groups: Any = None, costs: Any = None, scores: Any = None
+    ) -> "StreamingSelector":
+        """Forget the stream so far, and begin a new one with these rows."""
+        if not is_dask(X) and not count_rows(X):
+            raise ValueError("X has no rows. A stream needs at least one row to begin.")
+        return self._add(None, X, y, groups=groups, costs=costs, scores=scores)
+
+    def partial_fit(
+        self, X: Any, y: Any = None, *, groups: Any = None, costs: Any = None, scores: Any = None
+    ) -> "StreamingSelector":
+        """Add a chunk of any size. If it raises, the stream is as it was before.
+
+        Parameters
+        ----------
+        X : array, sparse matrix, frame, Arrow table or tensor of shape (n_rows, n_columns)
+            Every chunk has the same kind of container and the same columns. It is not changed.
+        y, groups, costs, scores : array-like of shape (n_rows,), default=None
+            As in the selector's ``fit``. Give each with every chunk or with none.
+        """
+        stream = vars(self).get("_stream")
+        if stream and stream["is_outdated"]:
+            raise ValueError("The parameters were set after this stream began. Call fit, or clone it, to begin anew.")
+        return self._add(stream, X, y, groups=groups, costs=costs, scores=scores)
+
+    def set_params(self, **parameters: Any) -> "StreamingSelector":
+        """Set parameters for the next `fit`. The pool was chosen for the old ones, so `partial_fit` cannot go on."""
+        super().set_params(**parameters)
+        if parameters and "_stream" in vars(self):
+            self._stream: dict[str, Any] = self._stream | {"is_outdated": True}
+        return self
+
+    def __getattr__(self, name: str) -> Any:
+        if name in RESULTS:
+            if "_stream" not in vars(self):
+                raise NotFittedError(f"This StreamingSelector has no {name} yet. Call partial_fit with some rows.")
+            if not self._results:
+                self._results.update(select_from(Pool.from_plain(self._stream["pool"])))
+            if name in self._results:
+                return self._results[name]
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(("indices_", "subset_") if "_stream" in vars(self) else ())]
+
+    def _check_request(self, n_rows: int, y: Any, **fit_params: Any) -> None:
+        check_streamable(self.selector)
+        self.selector._check_request(n_rows, y, **fit_params)
+
+    def _add(self, stream: dict[str, Any] | None, X: Any, y: Any, **arguments: Any) -> "StreamingSelector":
+        given = {name: values for name, values in arguments.items() if values is not None}
+        names = sorted([*given, *(["y"] if y is not None else [])])
+        pool = Pool.from_plain(stream["pool"]) if stream else self._new_pool(given)
+        if is_dask(X):
+            raise TypeError("X is a Dask collection. Pass its partitions one by one, or fit the selector itself on it.")
+        split_columns(X, None, None)  # names the cure for a container that has yet to be read
+        if not count_rows(X):
+            return self
+        if stream:
+            _check_arguments(names, stream["arguments"])
+            X = like_earlier(X, pool.parts[0].raw)
+
+        chunk = read_chunk(pool.selector, X, None if pool.tally.has_discarded_y else y, given)
+        width = len(column_names(chunk.table) or ()) if chunk.matrix is None else chunk.matrix.shape[1]
+        if stream and width != stream["width"]:
+            raise ValueError(
+                f"X has {width} features, but StreamingSelector is expecting {stream['width']} features as input. "
+                "Every chunk must have the same columns."
+            )
+        if stream:
+            check_stackable(X, pool.parts[0].raw)
+        if labels := chunk.groups or chunk.classes:
+            check_labels(pool.selector, labels.values)
+        _check_values(pool, chunk)
+        pool.add(chunk)
+
+        columns = column_names(X)
+        attributes = {
+            "_stream": {"pool": pool.to_plain(), "arguments": names, "width": width, "is_outdated": False},
+            "_results": {},
+            "n_rows_in_": pool.tally.n_rows,
+            "n_features_in_": len(columns) if columns else width,
+            "feature_names_in_": string_names(columns),
+        }
+        self._store({name: value for name, value in attributes.items() if value is not None})
+        return self
+
+    def _new_pool(self, given: dict[str, Any]) -> Pool:
+        check_optional_inputs(check_streamable(self.selector), given)
+        if "costs" in given and not self.selector._has_costs:
+            raise ValueError(f"{type(self.selector).__name__} has no use for costs. Use KnapsackPartitionSelector.")
+        return Pool(clone(self.selector), as_seed(self.selector.random_state))
+
+
+def _check_arguments(names: list[str], earlier: list[str]) -> None:
+    for name in sorted(set(names) ^ set(earlier)):
+        has, had = ("has", "had none") if name in names else ("has no", "had")
+        raise ValueError(f"This chunk {has} {name}, but the earlier ones {had}. Give it with every chunk or with none.")
+
+
+def _check_values(pool: Pool, chunk: Chunk) -> None:
+    """Values that the objective refuses must not reach the buffer, where they would stop the stream for good."""
+    if chunk.matrix is None:
+        return
+    pool.objective._check_values(chunk.matrix)
+    largest = max(max(-float(part.min(initial=0)), float(part.max(initial=0))) for part in stored_values(chunk.matrix))
+    if largest > _USUAL_VALUES:
+        probe = np.outer([0, largest], np.ones(chunk.matrix.shape[1]))
+        pool.objective._prepare(Data.ungrouped(probe, is_part=True, scores=np.zeros(2)))

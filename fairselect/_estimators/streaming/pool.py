@@ -1,0 +1,138 @@
+"""The rows that a stream keeps: new rows wait in a buffer, and a full buffer is merged into the pool."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fairselect._core.ground_set import GroundSet
+from fairselect._core.shard import Shard
+from fairselect._estimators.selector import Selector
+from fairselect._estimators.streaming.request import group_limits, pool_quotas, reducing_objective, represents_rows
+from fairselect._estimators.streaming.rows import Chunk, Rows, feature_table, join
+from fairselect._estimators.streaming.sieve import Sieve, draws
+from fairselect._estimators.streaming.tally import Tally
+from fairselect._inputs.containers import take_rows
+from fairselect._inputs.features import as_matrix
+from fairselect._inputs.parameters import as_encoder, as_objective
+from fairselect._inputs.stacking import copy_rows
+from fairselect._inputs.tables.encoder import TableEncoder
+from fairselect._solvers.reduce import Reducer, reduce_shard
+from fairselect._utils.arrays import Array, Matrix, ratio
+from fairselect._utils.threads import running
+from fairselect.objectives._base import Objective
+from fairselect.objectives._facility_location.objective import FacilityLocation
+
+_LEAST_BUFFER = 4096
+_MOST_PARTS = 64
+"""Chunks of a few rows are joined, as a container weighs far more than a row."""
+_STEP_ROWS, _STEP_ENTRIES = 2**15, 2**21
+
+
+@dataclass
+class Pool:
+    """Its fields are replaced and never changed in place, so a shallow copy is safe to work on."""
+
+    selector: Selector
+    seed: int
+    tally: Tally = field(default_factory=Tally)
+    parts: tuple[Rows, ...] = ()
+    room: int = _LEAST_BUFFER
+    """How many more rows the buffer takes."""
+    is_settled: bool = False
+    """Whether the first rows have shown what y is and how to encode a table."""
+    encoder: TableEncoder | None = None
+    sieve: Sieve | None = None
+    n_queries: int = 0
+
+    @cached_property
+    def objective(self) -> Objective:
+        return as_objective(self.selector._objective())
+
+    def add(self, chunk: Chunk) -> None:
+        """In steps, so that a large chunk needs no large buffer."""
+        start = 0
+        while start < chunk.n_rows:
+            width = 1 if chunk.matrix is None else chunk.matrix.shape[1]
+            step = min(_STEP_ROWS, _STEP_ENTRIES // width + 1) if self.sieve else self.room
+            start += self._take_in(chunk, np.arange(start, min(start + step, chunk.n_rows)))
+            if len(self.parts) > _MOST_PARTS:
+                self.parts = (self.parts[0], join(list(self.parts[1:])))
+            if not self.room:
+                self.settle()
+                with running(1 if self.objective._runs_user_code() else self.selector.n_jobs):
+                    self._reduce()
+
+    def settle(self) -> None:
+        if self.is_settled:
+            return
+        rows = join(list(self.parts))
+        self.tally, strata = self.tally.settled(rows.strata)
+        self.encoder = as_encoder(self.selector.features)
+        encoded = self.encoder.fit_transform(feature_table(self.selector, rows.raw)) if self.encoder else None
+        self.parts, self.is_settled = (replace(rows, strata=strata, encoded=encoded),), True
+
+    def rows(self) -> Rows:
+        """With weights that add up to the size of each group, and of each stratum if all still have a row."""
+        rows, tally = join(list(self.parts)), self.tally
+        weights = rows.weights
+        for codes, sizes in ((rows.strata, tally.sizes), (tally.groups[rows.strata], tally.group_sizes)):
+            weights = weights * ratio(sizes, np.bincount(codes, weights, len(sizes)))[codes]
+        return replace(rows, weights=weights)
+
+    def features(self, rows: Rows) -> Matrix:
+        return as_matrix(feature_table(self.selector, rows.raw)) if rows.encoded is None else rows.encoded
+
+    def ground(self, rows: Rows) -> GroundSet:
+        """The pool's rows, with the sizes of the groups in the whole stream."""
+        tally, n_rows = self.tally, len(rows)
+        costs = np.ones(n_rows) if rows.costs is None else rows.costs
+        nothing, everything, sizes = np.empty(0, np.int64), np.ones(n_rows, bool), tally.group_sizes
+        return GroundSet(tally.groups[rows.strata], tally.labels, costs, nothing, everything, sizes, sizes)
+
+    def _take_in(self, chunk: Chunk, rows: Array) -> int:
+        """Returns how many of the chunk's rows it got through before the buffer was full."""
+        encoded = self.encoder.transform(take_rows(chunk.table, rows)) if self.encoder else None
+        positions, chances = self.tally.n_rows + np.arange(len(rows)), np.ones(len(rows))
+        if self.sieve:
+            features = chunk.matrix[rows[0] : rows[-1] + 1] if encoded is None else encoded  # type: ignore[index]
+            chances = self.sieve.chances(features, self.tally.counted(chunk, rows)[1])
+        kept = np.flatnonzero(draws(positions, self.seed) < chances)[: self.room]
+        n_done = int(kept[-1]) + 1 if len(kept) == self.room else len(rows)
+        self.tally, strata = self.tally.counted(chunk, rows[:n_done])
+        if len(kept):
+            costs, scores = (None if values is None else values[rows[kept]] for values in (chunk.costs, chunk.scores))
+            raw, encoded = copy_rows(chunk.raw, rows[kept]), None if encoded is None else encoded[kept]
+            self.parts += (Rows(raw, positions[kept], strata[kept], 1 / chances[kept], costs, scores, encoded),)
+            self.room -= len(kept)
+        return n_done
+
+    def _reduce(self) -> None:
+        rows = self.rows()
+        ground, X = self.ground(rows), self.features(rows)
+        quotas = pool_quotas(self.selector, self.objective, ground)
+        dearest = group_limits(self.selector, ground) if self.selector._has_costs else np.full(len(quotas), np.inf)
+        places, is_initial = np.arange(len(rows)), np.zeros(len(rows), bool)
+        shard = Shard(X, places, ground.groups, rows.strata, ground.costs, is_initial, rows.weights, scores=rows.scores)
+        shard = reduce_shard(shard, Reducer(reducing_objective(self.objective)._prepare, None, dearest), quotas)
+        self.parts = (replace(rows.take(shard.positions), weights=shard.weights),)
+        self.room = max(_LEAST_BUFFER, len(shard))
+        self.n_queries += shard.n_queries
+        # Under any other objective, or with costs, a row may be valuable for reasons that its distance does not show.
+        if isinstance(self.objective, FacilityLocation) and represents_rows(self.objective) and rows.costs is None:
+            unit_length = self.objective.kernel == "cosine"
+            self.sieve = Sieve.of_pool(shard.X, shard.weights, shard.strata, self.tally.sizes, unit_length)
+
+    def to_plain(self) -> dict[str, Any]:
+        """In built-in types, so that pickles do not depend on private classes."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__} | {
+            "tally": vars(self.tally),
+            "parts": tuple(map(vars, self.parts)),
+            "sieve": self.sieve and self.sieve._asdict(),
+        }
+
+    @classmethod
+    def from_plain(cls, state: dict[str, Any]) -> "Pool":
+        parts, sieve = tuple(Rows(**part) for part in state["parts"]), state["sieve"] and Sieve(**state["sieve"])
+        return cls(**state | {"tally": Tally(**state["tally"]), "parts": parts, "sieve": sieve})
