@@ -1,79 +1,126 @@
-"""What ``python -m fairselect FOLDER`` does."""
+"""What ``fairselect FOLDER`` does."""
 
 import os
-import sys
 import warnings
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fairselect import FairCoverSelector
+from fairselect._cli.console import say
+from fairselect._cli.copies import check_destination, copy_photos, first_of_copies
+from fairselect._cli.options import DEFAULT_PHOTOS, Options
+from fairselect._cli.outputs import as_path, check_outputs, check_page_name
+from fairselect._cli.request import build_selector, count_of
+from fairselect._cli.shares import parse_shares
+from fairselect._estimators.page.evidence import MOST_THUMBNAILS, THUMBNAIL_PIXELS, Evidence, thumbnail
+from fairselect._estimators.report import Report, page_of, report_of
 from fairselect._estimators.request import check_request
+from fairselect._utils.arrays import Array
+from fairselect._utils.whole_file import whole_file
 from fairselect.vision._folder import list_images
 
 _SHEET_FORMATS = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
+_DEFAULT_SHEET = "contact_sheet.png"
+_RADIUS = 0.04  # 1 minus the cosine
 
 
-def summarise_folder(
-    folder: str | os.PathLike[str],
-    n_samples: int,
-    *,
-    sheet: str | os.PathLike[str] = "contact_sheet.png",
-    shares: Any = "proportional",
-    objective: Any = "facility_location",
-    cache: str | os.PathLike[str] | None = None,
-    skip_damaged: bool = False,
-    weights: Any = None,
-) -> None:
-    """Print the chosen files, most useful first, and the report; save a contact sheet.
+def summarise_folder(folder: Path, options: Options) -> None:
+    """Print the chosen files, most useful first, and the report. Bad input raises ValueError or OSError."""
+    listing = as_path(None if options.output == "-" else options.output)
+    page, destination = as_path(options.report), as_path(options.copy_to)
+    sheet = as_path(options.sheet or (None if listing or page or destination else _DEFAULT_SHEET))
+    _check_names(sheet, listing, page)
+    check_outputs({"--sheet": sheet, "-o": listing, "--report": page}, [])
+    if destination:
+        check_destination(destination, folder)
+    paths, labels = _list_photos(folder, options, sheet, destination)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # They come again once the copies are known.
+        check_request(_selector(options, len(paths), labels), len(paths), groups=labels)
+    if sheet:  # It takes seconds to import, so it comes after the quick checks, and may be missing, so before the work.
+        from fairselect._cli.sheet import save_sheet
 
-    ``weights=None`` means the embedder's default. Bad input raises ValueError or OSError.
-    """
-    sheet = Path(sheet).expanduser()
-    _check_sheet(sheet)
-    paths, labels = _without_sheet(*list_images(folder, skip_damaged=skip_damaged), sheet)
-    if n_samples >= len(paths):
-        if n_samples > len(paths):
-            warnings.warn(f"Asked for {n_samples:,} images of {len(paths):,}, so all are chosen.", stacklevel=2)
-        n_samples, shares = len(paths), "proportional"
-    selector = FairCoverSelector(objective, n_samples=n_samples, shares=shares)
-    check_request(selector, len(paths), groups=labels)
+    features = _embed(paths, options)
+    kept = first_of_copies(paths, features)
+    n_copies = len(paths) - len(kept)
+    paths, labels = [paths[at] for at in kept], labels and [labels[at] for at in kept]
+    selector = _selector(options, len(paths), labels).fit(features[kept], groups=labels)
+    report = report_of(selector)
+    if n_copies:
+        report = replace(report, notes=(*report.notes, f"Files left out as copies of another photo: {n_copies:,}."))
 
-    # These come after the quick checks because they take seconds, and before the work as one may be missing.
-    from fairselect._cli.sheet import save_sheet
+    chosen = [paths[position] for position in selector.ranking_]
+    with ExitStack() as files:  # Each file takes its place only once all are written.
+        if destination:
+            copy_photos(chosen, folder, destination, files)
+        if sheet:
+            save_sheet(selector, paths, files.enter_context(whole_file(sheet)))
+        if page:
+            files.enter_context(whole_file(page)).write_text(_page(report, chosen, folder), encoding="utf-8")
+        if listing:
+            files.enter_context(whole_file(listing)).write_bytes(b"".join(os.fsencode(p) + b"\n" for p in chosen))
+    written = {"Contact sheet": sheet, "List": listing, "Copies": destination, "Report": page}
+    parts = [] if listing else ["\n".join(map(str, chosen))]
+    if not options.quiet:
+        parts += [str(report), "\n".join(f"{name}: {place}" for name, place in written.items() if place)]
+    if parts:
+        say("\n\n".join(parts))
+
+
+def _check_names(sheet: Path | None, listing: Path | None, page: Path | None) -> None:
+    if sheet and sheet.suffix.lower() not in _SHEET_FORMATS:
+        raise ValueError(f"The contact sheet's name must end in {', '.join(_SHEET_FORMATS)}; got '{sheet}'.")
+    if listing and listing.suffix.lower() != ".txt":
+        raise ValueError(
+            f"For photos, -o lists their paths in a .txt file; got '{listing}'. To copy them, use --copy-to."
+        )
+    check_page_name(page)
+
+
+def _list_photos(
+    folder: Path, options: Options, sheet: Path | None, destination: Path | None
+) -> tuple[list[Path], list[str] | None]:
+    """An earlier run may have left its sheet or its copies among the photos."""
+    paths, labels = list_images(folder, skip_damaged=bool(options.skip_damaged))
+    sheet = sheet or Path(_DEFAULT_SHEET)
+    inner = destination.resolve() if destination and folder.resolve() in destination.resolve().parents else None
+    kept = [
+        at
+        for at, path in enumerate(paths)
+        if (path.name != sheet.name or path.resolve() != sheet.resolve())
+        and (inner is None or inner not in path.resolve().parents)
+    ]
+    if not kept:
+        raise ValueError(f"The only images in '{folder}' are this command's own results. Give a folder of photos.")
+    return [paths[at] for at in kept], labels and [labels[at] for at in kept]
+
+
+def _selector(options: Options, n_photos: int, labels: list[str] | None) -> Any:
+    size = options.n_samples or (None if options.coverage or options.dedupe else DEFAULT_PHOTOS)
+    n_samples = size and count_of(size, n_photos, "images")
+    shares = parse_shares(options.shares, Counter(labels or ["all"]))
+    return build_selector(options, n_samples, "proportional" if n_samples == n_photos else shares, "cosine", _RADIUS)
+
+
+def _embed(paths: list[Path], options: Options) -> Array:
     from fairselect.vision._decode import UnreadableImage
     from fairselect.vision._embedder import ResNet18Embedder
 
-    embedder = ResNet18Embedder(cache=cache) if weights is None else ResNet18Embedder(weights, cache=cache)
+    weights = {} if options.weights is None else {"weights": options.weights}
     try:
-        features = embedder.transform(paths)
+        return ResNet18Embedder(**weights, cache=options.cache, verbose=options.progress).transform(paths)
     except UnreadableImage as error:  # Its cause is the same message without the advice for Python code.
         raise ValueError(f"{error.__cause__} Add --skip-damaged to go on without such files.") from error
-    selector.fit(features, groups=labels)
-
-    save_sheet(selector, paths, sheet)
-    for position in selector.ranking_:
-        _say(str(paths[position]))
-    _say(f"\n{selector.report()}\n\nContact sheet: {sheet}")
 
 
-def _check_sheet(sheet: Path) -> None:
-    if sheet.suffix.lower() not in _SHEET_FORMATS:
-        raise ValueError(f"The contact sheet's name must end in {', '.join(_SHEET_FORMATS)}; got '{sheet}'.")
-    if not sheet.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder '{sheet.parent}' for the contact sheet. Make it first.")
-    if sheet.is_dir() or not os.access(sheet if sheet.exists() else sheet.parent, os.W_OK):
-        raise PermissionError(f"Cannot write the contact sheet to '{sheet}'. Give another path with --sheet.")
+def _page(report: Report, chosen: list[Path], folder: Path) -> str:
+    from fairselect.vision._decode import to_rgb
 
-
-def _without_sheet(paths: list[Path], labels: list[str] | None, sheet: Path) -> tuple[list[Path], list[str] | None]:
-    """An earlier run may have left its sheet among the photos."""
-    kept = [at for at, path in enumerate(paths) if path.name != sheet.name or path.resolve() != sheet.resolve()]
-    if not kept:
-        raise ValueError(f"The only image is the contact sheet '{sheet}'. Give a folder of photos.")
-    return [paths[at] for at in kept], None if labels is None else [labels[at] for at in kept]
-
-
-def _say(text: str) -> None:
-    """Print, with escapes for the letters of a file name that the terminal's encoding lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    shown = chosen[:MOST_THUMBNAILS]
+    evidence = Evidence(
+        thumbnails=[thumbnail(to_rgb(path, str(path), THUMBNAIL_PIXELS)) for path in shown],
+        captions=[path.relative_to(folder).as_posix() for path in shown],
+    )
+    return page_of(report, evidence, f"A summary of {folder.resolve().name}")

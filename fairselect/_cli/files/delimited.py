@@ -1,0 +1,170 @@
+"""CSV, TSV and plain lines, read by the standard library's parser, which tells the lines that each row came from."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any, BinaryIO
+
+from fairselect._cli.files.layout import ROWS_TO_PROBE, Layout, Row, find_layout
+from fairselect._cli.files.table_file import Cells, Table, TableFile, at_positions, batched
+from fairselect._cli.files.text_file import TextFile
+from fairselect._inputs.tables.columns import read_column
+from fairselect._utils.arrays import Array
+
+_SEPARATORS = "\t;|,"  # Of two that fit equally well the earlier wins, as commas also occur within cells.
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_LINES_TO_PROBE = 5000
+_LONGEST_CELL = 2**31 - 1
+_REGULAR = 0.95
+_HALF = 0.5
+_TITLE_DISCOUNT = 0.9  # not 1, so that a separator which also fits the first line wins
+_MOST_TITLE_LINES = 10
+_DECIMAL = re.compile(r"-?\d+(,\d+)?")
+_STANDARD_QUOTES: dict[str, Any] = {"strict": True}
+_NO_QUOTES: dict[str, Any] = {"quoting": csv.QUOTE_NONE}
+_OTHER_QUOTES: list[dict[str, Any]] = [{"strict": True, "escapechar": "\\"}, _NO_QUOTES, {"strict": False}]
+
+
+class DelimitedFile(TableFile):
+    def __init__(self, text: TextFile, suffix: str, separator: str | None, header_line: int | None) -> None:
+        csv.field_size_limit(_LONGEST_CELL)
+        self.path, self._text = text.path, text
+        self.n_rows_at_most, self.n_bytes = text.n_lines, text.n_bytes
+        with text.lines() as lines:
+            start = list(islice(lines, _LINES_TO_PROBE))
+        hint = _EXCEL_HINT.fullmatch(start[0]) if start else None
+        self._first_line = 2 if hint else 1
+        separator = separator or (hint[1] if hint else _find_separator(start, suffix))
+        self._is_plain_lines = separator is None
+        self.separator = separator or ","
+        self.format = "tsv" if self.separator == "\t" else "csv"
+        self.usual_decimal = "." if self.separator == "," else None
+        self._quotes = _STANDARD_QUOTES if self._is_plain_lines else self._find_quotes()
+        probe = list(islice(self._rows(self._quotes), ROWS_TO_PROBE + (header_line or 0)))
+        if not probe:
+            raise ValueError(f"'{self.path}' is empty.")
+        if self._is_plain_lines and not header_line:
+            self._layout = Layout(["text"], None, 1, [], probe)
+        else:
+            self._layout = find_layout(probe, header_line)
+        self.names, self.remarks = self._layout.names, [*text.remarks, *self._layout.remarks]
+
+    def chunks(self, names: Sequence[str]) -> Iterator[Table]:
+        for rows in batched(self._data_rows(), self.chunk_rows):
+            columns = dict(zip(self.names, zip(*(row.cells for row in rows), strict=True), strict=True))
+            yield {name: read_column(columns[name]) for name in names}
+
+    def take(self, positions: Array) -> Cells:
+        rows = at_positions(self._data_rows(), positions)
+        return {name: [row.cells[at] for row in rows] for at, name in enumerate(self.names)}
+
+    def copy_rows(self, positions: Array, output: BinaryIO) -> None:
+        lines = set(range(1, self._layout.first_data_line))
+        for row in at_positions(self._data_rows(), positions):
+            lines.update(range(row.first_line, row.last_line + 1))
+        self._text.copy_lines(lines, output)
+
+    def _data_rows(self) -> Iterator[Row]:
+        width, short_lines = len(self.names), []
+        for row in self._layout.data_rows(self._rows(self._quotes), self.remark):
+            if len(row.cells) == width:
+                yield row
+                continue
+            if "".join(row.cells[width:]).strip():
+                raise ValueError(
+                    f"Line {row.first_line:,} of '{self.path}' has {len(row.cells)} cells, but the table has {width} "
+                    f"columns. Put quotes around cells that hold {self.separator!r}, or see --separator and --header."
+                )
+            if len(row.cells) < width and not short_lines:
+                short_lines.append(row.first_line)
+                self.remark(f"Some rows end early, the first on line {row.first_line:,}. The rest counts as missing.")
+            yield row._replace(cells=row.cells[:width] + [""] * (width - len(row.cells)))
+
+    def _rows(self, quotes: dict[str, Any]) -> Iterator[Row]:
+        with self._text.lines() as lines:
+            if self._is_plain_lines:
+                yield from (Row(at, at, [line.rstrip("\r\n")]) for at, line in enumerate(lines, 1) if line.strip())
+                return
+            reader, done = _reader(lines, self.separator, quotes), 0
+            try:
+                for cells in reader:
+                    if ((cells and cells[0].strip()) or "".join(cells).strip()) and reader.line_num >= self._first_line:
+                        yield Row(done + 1, reader.line_num, cells)
+                    done = reader.line_num
+            except csv.Error as error:
+                raise _QuoteError(
+                    f"The row on line {done + 1:,} of '{self.path}' has a quotation mark that is not closed, or text "
+                    'after the closing one. Mend it: a quotation mark inside a quoted cell is written as "".'
+                ) from error
+
+    def _find_quotes(self) -> dict[str, Any]:
+        """The standard way, unless it fails and another gives nearly every row the same width."""
+        try:
+            self._regularity(_STANDARD_QUOTES)
+            return _STANDARD_QUOTES
+        except _QuoteError as error:
+            for quotes in _OTHER_QUOTES:
+                try:
+                    if self._regularity(quotes) >= _REGULAR:
+                        return quotes
+                except _QuoteError:
+                    continue
+            raise error
+
+    def _regularity(self, quotes: dict[str, Any]) -> float:
+        """The share of the lines that lie in rows of the commonest width, or 0 if a quote runs to the end."""
+        widths: Counter[int] = Counter()
+        for row in self._rows(quotes):
+            if row.last_line > row.first_line and not quotes.get("strict"):
+                return 0
+            widths[len(row.cells)] += 1
+        return max(widths.values(), default=0) / max(widths.total(), 1)
+
+
+class _QuoteError(ValueError):
+    pass
+
+
+def _reader(lines: Iterable[str], separator: str, quotes: dict[str, Any]) -> Any:
+    # Python 3.10's parser stops at a NUL.
+    cleaned = (line.replace("\0", "").removesuffix("\x1a") for line in lines)
+    return csv.reader(cleaned, delimiter=separator, skipinitialspace=True, **quotes)
+
+
+def _find_separator(lines: list[str], suffix: str) -> str | None:
+    """The one that cuts most rows into the same number of cells. None stands for a list of texts, one on each line."""
+    tables = {
+        separator: [cells for cells in _reader(lines, separator, {}) if "".join(cells).strip()]
+        for separator in _SEPARATORS
+    }
+    fits = {separator: _fit(rows) for separator, rows in tables.items()}
+    best = max(fits, key=lambda separator: fits[separator])
+    if suffix == ".txt" and fits[best] < (_HALF if best == "\t" else _REGULAR):
+        return None
+    if fits[best] > _HALF and not _is_one_column(tables[best]):
+        return best
+    unused = [separator for separator, rows in tables.items() if all(len(cells) == 1 for cells in rows)]
+    usual = "\t" if suffix in (".tsv", ".tab") else ","
+    return usual if usual in unused or not unused else unused[0]
+
+
+def _fit(rows: list[list[str]]) -> float:
+    """1 if every row has the same number of cells, and more than one. A title above them counts for little."""
+    widths = [len(cells) for cells in rows]
+    counts = Counter(width for width in widths if width > 1)
+    if not counts:
+        return 0
+    n_narrow = len(rows) - counts.total()
+    has_title = counts.total() > 2 and n_narrow <= _MOST_TITLE_LINES and min(widths[n_narrow:]) > 1
+    return (counts.total() + max(counts.values())) / (2 * (len(rows) - _TITLE_DISCOUNT * n_narrow * has_title))
+
+
+def _is_one_column(rows: list[list[str]]) -> bool:
+    """One name above sentences or numbers that hold commas."""
+    widths = Counter(len(cells) for cells in rows[1:])
+    if len(rows[0]) > 1 or " " in rows[0][0].strip():
+        return False
+    are_decimals = all(_DECIMAL.fullmatch(",".join(cells)) for cells in rows[1:])
+    return are_decimals or (widths[1] > _MOST_TITLE_LINES and max(widths.values()) < _REGULAR * widths.total())

@@ -1,0 +1,183 @@
+"""Excel workbooks. What we write holds values only, so no text can turn into a formula."""
+
+import json
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+from fairselect._cli.files.layout import ROWS_TO_PROBE, Row, find_layout
+from fairselect._cli.files.table_file import Cells, Table, TableFile
+from fairselect._cli.names import find_name
+from fairselect._inputs.tables.columns import is_missing, label_of, read_column
+from fairselect._utils.arrays import Array
+from fairselect._utils.extras import needs_extra
+from fairselect._utils.warnings import listing
+
+with needs_extra("tables"):
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+_MOST_ROWS = 1_048_576
+_LONGEST_TEXT = 32_767
+_MOST_DIGITS = 15
+_SMALL_SHEET = 0.1  # of the fullest sheet's cells: a cover page or notes
+_COLUMN_WIDTHS = (11, 50)
+_ILLEGAL_LETTERS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class _Cell(NamedTuple):
+    value: Any
+    number_format: str | None = None
+    is_error: bool = False
+
+
+class WorkbookFile(TableFile):
+    format = "xlsx"
+    usual_decimal = None
+
+    def __init__(self, path: Path, sheet: str | None, header_line: int | None) -> None:
+        self.path, self.remarks = path, []
+        self._sheet = self._choose_sheet(sheet)
+        self._grid = self._read_grid()
+        width = max(map(len, self._grid), default=0)
+        for cells in self._grid:
+            cells += [_Cell(None)] * (width - len(cells))
+        rows = [Row(at, at, [label_of(cell.value) for cell in cells]) for at, cells in enumerate(self._grid, 1)]
+        rows = [row for row in rows if any(row.cells)]
+        if not rows:
+            raise ValueError(f"The sheet {self._sheet!r} of '{path}' is empty.")
+        layout = find_layout(rows[: ROWS_TO_PROBE + (header_line or 0)], header_line)
+        self.remarks += layout.remarks
+        self._above = self._grid[: layout.first_data_line - 1]
+        self._data = [self._grid[row.first_line - 1] for row in layout.data_rows(rows, self.remark)]
+        used = [at for at in range(width) if any(row.cells[at] for row in rows)]
+        self._places = {layout.names[at]: at for at in used}
+        self.names = list(self._places)
+        self.n_rows_at_most, self.n_bytes = len(self._data), path.stat().st_size
+
+    def chunks(self, names: Sequence[str]) -> Iterator[Table]:
+        yield {name: read_column([self._known(cells[self._places[name]]) for cells in self._data]) for name in names}
+
+    def take(self, positions: Array) -> Cells:
+        return {name: [self._data[row][at].value for row in positions.tolist()] for name, at in self._places.items()}
+
+    def copy_rows(self, positions: Array, output: BinaryIO) -> None:
+        _write([*self._above, *(self._data[row] for row in positions.tolist())], self._sheet, output)
+
+    @staticmethod
+    def _known(cell: _Cell) -> Any:
+        return None if cell.is_error else cell.value
+
+    def _choose_sheet(self, wanted: str | None) -> str:
+        with self._opened(data_only=False) as book:
+            if wanted is not None:
+                return find_name(wanted, [sheet.title for sheet in book.worksheets], "sheet")
+            sizes = {
+                sheet.title: sum(cell.value is not None for row in islice(_rows(sheet), ROWS_TO_PROBE) for cell in row)
+                for sheet in book.worksheets
+                if sheet.sheet_state == "visible"
+            }
+        chosen = next(title for title, size in sizes.items() if size >= _SMALL_SHEET * max(sizes.values()))
+        if others := [title for title, size in sizes.items() if size and title != chosen]:
+            self.remark(f"The sheet {chosen!r} was read, and not {listing(others)[1:-1]} (see --sheet).")
+        return chosen
+
+    def _read_grid(self) -> list[list[_Cell]]:
+        """A formula gives its saved result, or its own text if no spreadsheet has ever computed it."""
+        grid, formulas = [], []
+        with self._opened(data_only=False) as book:
+            for at, row in enumerate(_rows(book[self._sheet])):
+                grid.append([_Cell(cell.value, cell.number_format, cell.data_type == "e") for cell in row])
+                formulas.append([column for column, cell in enumerate(row) if cell.data_type == "f"])
+                while grid[at] and grid[at][-1].value is None:
+                    grid[at].pop()
+        if not any(formulas):
+            return grid
+        with self._opened(data_only=True) as book:
+            for cells, columns, row in zip(grid, formulas, _rows(book[self._sheet]), strict=True):
+                for column in columns:
+                    result, formula = row[column], cells[column].value
+                    if result.value is None and result.data_type != "str":
+                        self.remark("Some formulas have no saved result, and were read as text. Excel saves them.")
+                        cells[column] = _Cell(getattr(formula, "text", formula))
+                    else:
+                        cells[column] = _Cell(result.value, result.number_format, result.data_type == "e")
+        return grid
+
+    @contextmanager
+    def _opened(self, data_only: bool) -> Iterator[Any]:
+        with self.path.open("rb") as file, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions that we do not use
+            try:
+                yield openpyxl.load_workbook(file, read_only=True, data_only=data_only)
+            except (MemoryError, ValueError):
+                raise
+            except Exception as error:  # zipfile, zlib, the XML parser and openpyxl each have their own
+                raise ValueError(
+                    f"Cannot read '{self.path}' as an xlsx workbook ({error}). If it is another kind of workbook, "
+                    "save it as xlsx; if it is a zip archive, unpack it."
+                ) from error
+
+
+def _rows(sheet: Any) -> Iterator[Any]:
+    sheet.reset_dimensions()  # Some programs state a wrong size.
+    return sheet.iter_rows()
+
+
+def write_workbook(cells: Cells, output: BinaryIO) -> None:
+    rows = [cells, *zip(*cells.values(), strict=True)]
+    _write([[_Cell(_storable(value)) for value in row] for row in rows], "subset", output)
+
+
+def _storable(value: Any) -> Any:
+    """The value itself if a cell can hold it without loss, and otherwise its text."""
+    if is_missing(value) or (isinstance(value, str) and not value):
+        return None
+    if isinstance(value, datetime | time) and value.tzinfo:
+        return value.isoformat()
+    if isinstance(value, int | Decimal) and len(Decimal(value).as_tuple().digits) > _MOST_DIGITS:
+        return str(value)
+    if isinstance(value, int | float | Decimal) and abs(value) < float("inf"):
+        return value
+    if isinstance(value, str | date | time | timedelta):
+        return value
+    return json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, list | dict) else label_of(value)
+
+
+def _write(rows: list[list[_Cell]], title: str, output: BinaryIO) -> None:
+    if len(rows) > _MOST_ROWS:
+        raise ValueError(f"A workbook holds at most {_MOST_ROWS:,} rows. Write CSV or Parquet.")
+    if any(isinstance(cell.value, str) and len(cell.value) > _LONGEST_TEXT for row in rows for cell in row):
+        raise ValueError(f"A cell of a workbook holds at most {_LONGEST_TEXT:,} letters. Write CSV or Parquet.")
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet(title)
+    for at, column in enumerate(zip(*rows[:ROWS_TO_PROBE], strict=True), 1):
+        sheet.column_dimensions[get_column_letter(at)].width = _column_width(column)
+    for row in rows:
+        sheet.append([_written(sheet, cell) for cell in row])
+    book.save(output)
+
+
+def _column_width(cells: Iterable[_Cell]) -> int:
+    """A date or a number that does not fit would show as ####."""
+    narrowest, widest = _COLUMN_WIDTHS
+    return min(max(narrowest, *(len(str(cell.value)) + 2 for cell in cells)), widest)
+
+
+def _written(sheet: Any, cell: _Cell) -> Any:
+    if isinstance(cell.value, str):
+        written = WriteOnlyCell(sheet, _ILLEGAL_LETTERS.sub(lambda found: f"_x{ord(found[0]):04X}_", cell.value))
+        written.data_type = "e" if cell.is_error else "s"
+        written.quotePrefix = cell.value.startswith(("=", "+", "-", "@"))  # so that editing it keeps it text too
+    else:
+        written = WriteOnlyCell(sheet, cell.value)
+    if cell.number_format not in (None, "General"):
+        written.number_format = cell.number_format
+    return written
