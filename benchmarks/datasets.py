@@ -101,3 +101,10 @@ def email_enron():
 def twitch(language):
     path = data_path("twitch", f"{language}_edges.csv.gz")
     return adjacency(np.loadtxt(path, dtype=int, delimiter=",", skiprows=1))
+
+
+def banking77(split="test"):
+    """Customers' questions in ``text``, and one of 77 topics in ``category``; ``split`` is "train" or "test"."""
+    import pandas as pd
+
+    return pd.read_csv(data_path("banking77", f"{split}.csv.gz"))

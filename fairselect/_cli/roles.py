@@ -133,7 +133,7 @@ def amounts(table: Table, name: str, style: str) -> Array:
 def targets(table: Table, name: str, style: str | None) -> Array:
     """What a model is to learn: floats for a quantity, and strings for classes."""
     column = table[name]
-    numbers = parsed(column, style).values if style or not column.labels else None
+    numbers = parsed(column, style or ".").values if style or not column.labels else None
     is_quantity = numbers is not None and _is_quantity(numbers[~np.isnan(numbers)])
     classes = _cells(Spellings().unified(column))
     is_absent = np.isnan(numbers) if numbers is not None and is_quantity else classes == _NO_GROUP

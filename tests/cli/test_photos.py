@@ -1,6 +1,8 @@
 import io
+import re
 import shutil
 import sys
+from pathlib import Path
 
 import pytest
 from PIL import Image
@@ -84,3 +86,37 @@ def test_mistakes_take_one_line_and_no_embedding(run, folder, embedded, argument
 def test_usage_errors(arguments):
     with pytest.raises(SystemExit, match="2"):
         main(arguments)
+
+
+@pytest.mark.parametrize("objective", ["facility_location", "log_det", "feature_based"])
+def test_no_photo_is_shown_twice(run, folder, objective):
+    for path in list_images(folder)[0]:
+        shutil.copy(path, path.with_stem(f"{path.stem} copy"))
+        with Image.open(path) as picture:
+            picture.save(path.with_name(f"{path.stem}~.bmp"))
+    code, files, report, _ = run(folder, "-n", 11, "--objective", objective, "--report", "page.html")
+    assert code == 0 and len({(Path(file).parent, Path(file).name[:2]) for file in files}) == 11
+    assert "copies of another photo: 24" in report
+
+
+def test_copies_and_a_page_inside_the_folder_do_not_change_the_next_run(run, folder):
+    arguments = (folder, "-n", 4, "--copy-to", folder / "picks", "--report", "page.html")
+    code, files, _, errors = run(*arguments)
+    names = [Path(file).relative_to(folder).as_posix() for file in files]
+    assert (code, errors) == (0, []) and not Path("contact_sheet.png").exists()
+    assert sorted(list_images(folder / "picks")[0]) == sorted(folder / "picks" / name for name in names)
+    assert all((folder / "picks" / name).read_bytes() == (folder / name).read_bytes() for name in names)
+    assert re.findall(r'<img src="data:image/jpeg[^"]{500,}" alt="(.*?)"', Path("page.html").read_text()) == names
+    assert run(*arguments)[:2] == (0, files)
+
+    (folder / "picks" / names[0]).write_bytes((folder / names[1]).read_bytes())
+    code, _, _, (error,) = run(*arguments)
+    assert code == 1 and "is another photo" in error
+
+
+def test_a_name_with_a_tilde_and_a_phones_format(run, photo):
+    pillow_heif = pytest.importorskip("pillow_heif")
+    photo(1).save("~draft.jpg")
+    pillow_heif.from_pillow(photo(2)).save("phone.heic")
+    code, files, _, errors = run(".", "-n", 2, "--report", "page.html", "--copy-to", "picks", "--sheet", "s.png")
+    assert (code, errors) == (0, []) and sorted(Path(file).name for file in files) == ["phone.heic", "~draft.jpg"]

@@ -67,7 +67,7 @@ class DelimitedFile(TableFile):
         self._text.copy_lines(lines, output)
 
     def _data_rows(self) -> Iterator[Row]:
-        width, short_lines = len(self.names), []
+        width, is_regular = len(self.names), True
         for row in self._layout.data_rows(self._rows(self._quotes), self.remark):
             if len(row.cells) == width:
                 yield row
@@ -77,8 +77,8 @@ class DelimitedFile(TableFile):
                     f"Line {row.first_line:,} of '{self.path}' has {len(row.cells)} cells, but the table has {width} "
                     f"columns. Put quotes around cells that hold {self.separator!r}, or see --separator and --header."
                 )
-            if len(row.cells) < width and not short_lines:
-                short_lines.append(row.first_line)
+            if len(row.cells) < width and is_regular:
+                is_regular = False
                 self.remark(f"Some rows end early, the first on line {row.first_line:,}. The rest counts as missing.")
             yield row._replace(cells=row.cells[:width] + [""] * (width - len(row.cells)))
 

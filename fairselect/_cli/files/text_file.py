@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 _BLOCK = 2**20
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh\\d1AY": bz2, b"\xfd7zXZ": lzma}
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -29,7 +29,7 @@ _LONGEST_WESTERN_RUN = 1.6  # on average, accented letters stand alone between p
 def open_bytes(path: Path) -> BinaryIO:
     with path.open("rb") as file:
         start = file.read(8)
-    library = next((library for magic, library in _COMPRESSIONS.items() if start.startswith(magic)), None)
+    library = next((library for magic, library in _COMPRESSIONS.items() if re.match(magic, start)), None)
     return library.open(path, "rb") if library else path.open("rb")
 
 

@@ -1,6 +1,7 @@
 """Excel workbooks. What we write holds values only, so no text can turn into a formula."""
 
 import json
+import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -144,7 +145,7 @@ def _storable(value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, int | Decimal) and len(Decimal(value).as_tuple().digits) > _MOST_DIGITS:
         return str(value)
-    if isinstance(value, int | float | Decimal) and abs(value) < float("inf"):
+    if isinstance(value, int | float | Decimal) and math.isfinite(value):
         return value
     if isinstance(value, str | date | time | timedelta):
         return value

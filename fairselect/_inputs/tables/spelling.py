@@ -34,8 +34,9 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _WEEKDAY_OR_ORDINAL = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b", re.IGNORECASE)
-_MONTH_NAME = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*", re.IGNORECASE)
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_LETTERS = re.compile(r"[A-Za-z]{3,}")
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {name[:size]: str(at) for at, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, len(name))}
 _DAY = re.compile(r"(\d{1,4})([-/. ]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 _LONGEST_DATE = 48
 _CENTURY_PIVOT = 69  # as in POSIX: 68 is 2068, and 69 is 1969
@@ -114,10 +115,10 @@ def _midnight(text: str, order: str) -> float:
 
 
 def _year_month_day(text: str, order: str) -> tuple[str, str, str] | None:
-    if name := _MONTH_NAME.search(text):
-        month = str(_MONTHS.index(name[1].lower()) + 1)
+    if name := _LETTERS.search(text):
+        month = _MONTH_NUMBERS.get(name[0].lower())
         numbers = re.findall(r"[^-/.,\s]+", text.replace(name[0], " "))
-        if not all(number.isdecimal() for number in numbers):
+        if month is None or not all(number.isdecimal() for number in numbers):
             return None
         if len(numbers) == 1 and len(numbers[0]) == 4:
             return numbers[0], month, "1"
