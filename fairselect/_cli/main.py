@@ -44,7 +44,7 @@ def _run(options: Options) -> None:
     if options.input is None:
         select_digits()
         return
-    path = Path(options.input).expanduser()
+    path = Path(os.path.expanduser(options.input))
     if not path.exists():
         raise missing_path(path)
     refuse_options_for_other_input(options, path.is_dir())

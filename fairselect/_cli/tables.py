@@ -115,7 +115,7 @@ class _Job:
         self._fit_encoder()
         for argument, other in (("query", options.like), ("existing", options.existing)):
             if other:
-                per_row[argument] = self.encoder.transform(self._read_other(Path(other).expanduser()))
+                per_row[argument] = self.encoder.transform(self._read_other(as_path(other)))
         return selector.fit(self.encoder.transform(self.table), **per_row)
 
     def _shares(self, n_samples: int | None) -> Any:

@@ -11,7 +11,7 @@ from pathlib import Path
 @contextmanager
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A path to write to, which takes the place of ``path`` only if the block ends without an error."""
-    target = Path(path).expanduser()
+    target = Path(os.path.expanduser(path))
     if target.exists() and not target.is_file():  # A device or a pipe must not be replaced.
         yield target
         return

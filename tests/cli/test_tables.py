@@ -59,7 +59,7 @@ def test_a_budget(subset):
         ("--group-by sex --shares f=75%", {"F": 15, "M": 5}),
         ("--group-by sex --shares F=1 --shares M=4", {"F": 4, "M": 16}),
         ("--group-by sex --shares F=90-90%", {"F": 18, "M": 2}),
-        ("--group-by sex,town --shares M/Köln=0.5,F/Köln=0.5", {"F": 10, "M": 10}),
+        ("--group-by sex,town --shares M/Köln=0.7,F/Köln=0.3", {"F": 6, "M": 14}),
     ],
 )
 def test_shares(subset, options, counts):

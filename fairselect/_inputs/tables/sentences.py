@@ -95,7 +95,7 @@ def embed_texts(
     contents = [text.encode(errors="replace") for text in positions]
     keys = [hashlib.sha256(content).hexdigest() for content in contents]
     vectors = np.empty((len(keys), width), np.float32)
-    store: Any = nullcontext() if cache is None else open_cache(Path(cache).expanduser(), _settings(network))
+    store: Any = nullcontext() if cache is None else open_cache(Path(os.path.expanduser(cache)), _settings(network))
     with store as stored, progress_bar(verbose, "Embedding", len(keys), "text") as bar:
         missing = []
         for at, key in enumerate(keys):
