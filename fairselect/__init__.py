@@ -6,6 +6,7 @@ from fairselect._estimators.fair import FairCoverSelector
 from fairselect._estimators.quota import QuotaSelector
 from fairselect._estimators.report import GroupReport, Report
 from fairselect._estimators.streaming.estimator import StreamingSelector
+from fairselect._estimators.training.selector import TrainingSelector
 from fairselect._estimators.wrappers.fit_on_subset import FitOnSubset
 from fairselect._estimators.wrappers.resampler import Resampler
 from fairselect._inputs.tables import TableEncoder
@@ -26,6 +27,7 @@ __all__ = [
     "StreamingSelector",
     "TableEncoder",
     "TargetNotReachedWarning",
+    "TrainingSelector",
     "algorithms",
     "objectives",
 ]
