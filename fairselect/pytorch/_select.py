@@ -6,10 +6,12 @@ from typing import Any
 
 import torch
 from sklearn.base import clone
-from torch.utils.data import Dataset
+from torch.utils.data import DataLoader, Dataset
 
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.request import check_request
+from fairselect._inputs.arguments import OTHER_ROWS, PER_ROW
+from fairselect._inputs.containers import is_from
 from fairselect.pytorch._reading import count_items, read_features, read_labels
 from fairselect.pytorch._selected import SelectedSampler, SelectedSubset
 
@@ -40,7 +42,8 @@ def select_subset(
     with_weights : bool, default=False
         Append each item's weight to it, so that a loader yields ``(inputs, labels, weights)``.
     **fit_params
-        For the selector's ``fit``: ``groups``, ``initial``, ``costs``.
+        For the selector's ``fit``, such as ``groups``, ``candidates`` or ``difficulty``. ``query`` and ``existing``
+        are features, or datasets, which are then read as ``dataset`` is.
 
     Returns
     -------
@@ -97,16 +100,42 @@ def _fit(dataset: Any, selector: Any, features: Any, labels: Any, fit_params: di
         raise ValueError(f"labels must be 'auto', None or one label for each item; got {labels!r}.")
     if unknown := sorted(set(fit_params) - set(signature(selector.fit).parameters)):
         raise TypeError(f"{type(selector).__name__}.fit takes no {unknown[0]!r}. Check the argument's name.")
-    aligned = {"labels": labels, "groups": fit_params.get("groups"), "costs": fit_params.get("costs")}
-    for name, values in aligned.items():
-        _check_rows(name, values, n_items)
+    _check_rows("labels", labels, n_items)
+    for name in PER_ROW:
+        _check_rows(name, fit_params.get(name), n_items)
+    others = {name: fit_params[name] for name in OTHER_ROWS if _is_dataset(fit_params.get(name), dataset)}
+    for name, other in others.items():
+        _check_other(name, other, features)
 
     if isinstance(labels, str):
         labels = read_labels(dataset)
     check_request(selector, n_items, labels, **fit_params)
-    X = read_features(dataset, features)
+    if hasattr(features, "fit_transform"):
+        transformer = clone(features)  # fitted once, so that all rows lie in one space
+        X = transformer.fit_transform(dataset)
+        others = {name: transformer.transform(other) if len(other) else None for name, other in others.items()}
+    else:
+        X = read_features(dataset, features)
+        others = {name: read_features(other, features) if len(other) else None for name, other in others.items()}
     _check_rows("features", X, n_items)
-    return clone(selector).fit(X, labels, **fit_params)
+    return clone(selector).fit(X, labels, **(fit_params | others))
+
+
+def _is_dataset(rows: Any, dataset: Any) -> bool:
+    """As opposed to ready features."""
+    if isinstance(rows, Dataset | DataLoader) or is_from(rows, "datasets", "Dataset"):
+        return True
+    return type(rows) is type(dataset) and not hasattr(rows, "shape")
+
+
+def _check_other(name: str, other: Any, features: Any) -> None:
+    if not (isinstance(features, str | torch.nn.Module) or hasattr(features, "fit_transform")):
+        raise TypeError(f"{name} is a dataset, but features holds ready rows. Pass {name} as rows with those columns.")
+    is_empty = hasattr(other, "__len__") and len(other) == 0
+    if not is_empty:
+        count_items(other)  # refuses loaders and streams
+    elif name == "query":
+        raise ValueError("query has no items, so there is nothing to represent. Pass None to represent the dataset.")
 
 
 def _check_rows(name: str, values: Any, n_items: int) -> None:

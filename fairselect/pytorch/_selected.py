@@ -1,6 +1,9 @@
 """A fitted selector's choice, in the forms that a DataLoader takes."""
 
+import pickle
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from multiprocessing.context import get_spawning_popen
 from typing import Any
 
 import torch
@@ -11,7 +14,25 @@ from fairselect.pytorch._reading import count_items
 from fairselect.vision._items import is_record
 
 
-class SelectedSubset(Subset):
+class _HoldsSelector:
+    """A spawned process gets a pickled copy. It needs only the positions, so a selector must not stand in its way."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(vars(self))
+        if get_spawning_popen() is not None:
+            selector, state["selector"] = state["selector"], None
+            with suppress(pickle.PicklingError, AttributeError, TypeError):  # such as a lambda kernel
+                state["_pickled_selector"] = pickle.dumps(selector)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if pickled := vars(self).pop("_pickled_selector", None):
+            with suppress(AttributeError, ImportError):  # a kernel that was defined in a notebook
+                self.selector = pickle.loads(pickled)
+
+
+class SelectedSubset(_HoldsSelector, Subset):
     """The ``Subset`` that :func:`select_subset` returns.
 
     Parameters
@@ -54,7 +75,7 @@ class SelectedSubset(Subset):
         return [self[index] for index in indices]
 
 
-class SelectedSampler(Sampler[int]):
+class SelectedSampler(_HoldsSelector, Sampler[int]):
     """The sampler that :func:`select_sampler` returns. It yields positions in the whole dataset.
 
     Parameters

@@ -16,18 +16,19 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
+from fairselect._estimators.training.selector import TrainingSelector
+from fairselect._estimators.wrappers.lost_classes import warn_of_lost_classes
 from fairselect._estimators.wrappers.weights import with_weights
 from fairselect._estimators.wrappers.wrapper import SelectorWrapper, is_routing
-from fairselect._inputs.arguments import aligned
+from fairselect._inputs.arguments import FIT_ARGUMENTS, aligned
 from fairselect._inputs.containers import count_rows, is_dask, is_pandas, take_rows
-from fairselect._inputs.labels import as_classes, as_columns
+from fairselect._inputs.labels import as_classes
 from fairselect._inputs.parameters import check_choice
 from fairselect._utils.arrays import Array
-from fairselect._utils.warnings import listing, warn_user
 
-_SELECTOR_ARGUMENTS = ("groups", "costs", "initial")
+_ALWAYS_FOR_SELECTOR = ("groups", "costs", "initial")
 _ROUTED = ("predict", "predict_proba", "predict_log_proba", "decision_function", "transform", "score")
 
 
@@ -43,6 +44,7 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
     Parameters
     ----------
     selector : a fairselect selector
+        A `TrainingSelector` that has no estimator of its own tries its subsets with this one.
     estimator : a classifier, regressor or clusterer
         It sees all columns of X, those in the selector's ``group_by`` included.
     use_weights : bool, default=True
@@ -75,9 +77,9 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
     def fit(self, X: Any, y: Any = None, **params: Any) -> "FitOnSubset":
         """Select rows, and fit the estimator on them.
 
-        ``groups``, ``costs`` and ``initial`` go to the selector, and other parameters to the estimator;
-        with metadata routing, each gets what it requests. Those with one entry for each row, such as
-        ``sample_weight``, are cut to the selected rows.
+        The selectors' own arguments, such as ``groups``, ``candidates`` and ``query``, go to the selector.
+        ``sample_weight`` and all others go to the estimator, cut to the selected rows if they have an entry for
+        each row. With metadata routing, each gets what it requests.
         """
         self._check_selector()
         check_choice("use_weights", self.use_weights, (True, False))
@@ -88,7 +90,8 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
             routed = process_routing(self, "fit", **params)
             for_selector, params = routed.selector.fit, dict(routed.estimator.fit)
         else:
-            for_selector = {name: params.pop(name) for name in _SELECTOR_ARGUMENTS if name in params}
+            for_selector = {name: params.pop(name) for name in list(params) if _is_for_selector(name, estimator)}
+        is_routed_to_both = params.get("sample_weight") is for_selector.get("sample_weight", False)
         n_rows = count_rows(X)
         y = aligned(y, "y", X, n_rows)
         for name, value in params.items():
@@ -97,16 +100,26 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
                 if params[name].ndim != 1:
                     raise ValueError(f"{name} has shape {params[name].shape}, but needs one number for each row.")
 
-        rows = selector.fit(X, _labels_for_selector(estimator, y), **for_selector).indices_
+        if isinstance(selector, TrainingSelector):
+            if selector.estimator is None and (is_classifier(estimator) or is_regressor(estimator)):
+                selector.set_params(estimator=clone(estimator))
+            selector.fit(X, y, **for_selector)
+        else:
+            selector.fit(X, _labels_for_selector(estimator, y), **for_selector)
+        rows = selector.indices_
         if not len(rows):
             raise ValueError("The selector chose no rows, so there is nothing to fit on. Raise its budget or target.")
         params = {name: _subset(value, rows) if _has_rows(value, n_rows) else value for name, value in params.items()}
-        params = with_weights(params, estimator, selector.weights_ if self.use_weights else None)
+        # A TrainingSelector tried its rows without weights, and some models change even when all weights are 1.
+        weights = selector.weights_ if self.use_weights and not isinstance(selector, TrainingSelector) else None
+        if weights is not None and is_routed_to_both and hasattr(selector, "representative_"):
+            del params["sample_weight"]  # each of weights_ is already a sum of these
+        params = with_weights(params, estimator, weights)
         subset = _for_estimator(_subset(X, rows), selector, estimator)
         with _explaining_text_columns(selector):
             estimator.fit(subset, None if y is None else _subset(y, rows), **params)
         if is_classifier(estimator):
-            _warn_of_lost_classes(y, selector, estimator)
+            warn_of_lost_classes(y, selector)
 
         fitted = {"selector_": selector, "estimator_": estimator}
         if get_tags(estimator).estimator_type == "clusterer" and hasattr(estimator, "predict"):
@@ -206,6 +219,13 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
         return getattr(self.estimator_, method)(X, *arguments, **params)
 
 
+def _is_for_selector(name: str, estimator: Any) -> bool:
+    """A model whose own ``fit`` names ``scores``, say, keeps it."""
+    if name in _ALWAYS_FOR_SELECTOR:
+        return True
+    return name in FIT_ARGUMENTS and name != "sample_weight" and not has_fit_parameter(estimator, name)
+
+
 def _has_rows(value: Any, n_rows: int) -> bool:
     try:
         return count_rows(value) == n_rows
@@ -226,19 +246,6 @@ def _subset(value: Any, rows: Array) -> Any:
     from fairselect._dask import take_lazily
 
     return take_lazily(value, rows).compute()
-
-
-def _warn_of_lost_classes(y: Any, selector: Any, classifier: Any) -> None:
-    """The selector warns of a group that gets no row, but classes need not be its groups."""
-    kept = getattr(classifier, "classes_", None)
-    if not isinstance(kept, np.ndarray) or sparse.issparse(y) or len(columns := as_columns(y)) != 1:
-        return
-    classes = set(columns[0].tolist())
-    if classes != set(selector.group_counts_) and (lost := classes - set(kept.tolist())):
-        warn_user(
-            f"No selected row has the classes {listing(sorted(lost, key=str))}, so the model never predicts them. "
-            "Select more rows, or make the class a part of the groups."
-        )
 
 
 def _for_estimator(X: Any, selector: Any, estimator: Any) -> Any:

@@ -39,7 +39,7 @@ class Resampler(SelectorWrapper):
         self.selector = selector
 
     def fit(self, X: Any, y: Any = None, **params: Any) -> "Resampler":
-        """Fit a clone of the selector, which gets ``groups``, ``costs`` and ``initial``."""
+        """Fit a clone of the selector, which gets all parameters, such as ``groups`` and ``sample_weight``."""
         self._check_selector()
         if is_routing():
             params = process_routing(self, "fit", **params).selector.fit
