@@ -123,4 +123,6 @@ def _page(report: Report, chosen: list[Path], folder: Path) -> str:
         thumbnails=[thumbnail(to_rgb(path, str(path), THUMBNAIL_PIXELS)) for path in shown],
         captions=[path.relative_to(folder).as_posix() for path in shown],
     )
+    if len(report.groups) > 1:
+        report = replace(report, totals=report.totals | {"Groups": "the subfolders"})
     return page_of(report, evidence, f"A summary of {folder.resolve().name}")

@@ -103,7 +103,7 @@ class Grouping:
         """The ``groups`` argument of ``fit``."""
         columns = [_cells(column) for column in self._columns(table)]
         if self._is_marginal:
-            return dict(zip(self.names, columns, strict=True))
+            return np.rec.fromarrays(columns, [(name, object) for name in self.names]).view(np.ndarray)
         return None if not columns else columns[0] if len(columns) == 1 else np.column_stack(columns)
 
     def remarks(self) -> list[str]:

@@ -182,6 +182,7 @@ def report_of(selector: Any) -> Report:
         "ranking": ranking.tolist(),
         "is_ranked": hasattr(selector, "ranking_"),
         "stands_for": _stands_for(selector, ranking),
+        "is_counted": hasattr(selector, "representative_"),
         "coverage_path": np.asarray(getattr(selector, "coverage_path_", ())).tolist(),
     }
     groups = tuple(GroupReport(**group) for group in contents["groups"])
@@ -191,21 +192,29 @@ def report_of(selector: Any) -> Report:
 
 def _stands_for(selector: Any, ranking: np.ndarray) -> list[float]:
     representative = getattr(selector, "representative_", None)
-    if representative is None or not len(ranking):
+    if not len(ranking):
         return []
-    return np.bincount(representative[representative >= 0], minlength=ranking.max() + 1)[ranking].tolist()
+    if representative is not None:
+        return np.bincount(representative[representative >= 0], minlength=ranking.max() + 1)[ranking].tolist()
+    weights = getattr(selector, "weights_", None)
+    groups = {group["label"]: group for group in selector._report_contents["groups"]}
+    if weights is None or (weights == 1).all() or not set(selector.selected_groups_) <= set(groups):
+        return []
+    # A stream has only its weights, which average 1 within each group.
+    rows_per_pick = [groups[label]["rows"] / groups[label]["selected"] for label in selector.selected_groups_]
+    return (weights * rows_per_pick)[np.searchsorted(selector.indices_, ranking)].tolist()
 
 
 def page_of(report: Report, evidence: Evidence, heading: str | None) -> str:
-    selection = report._selection or {"ranking": (), "stands_for": (), "is_ranked": False, "coverage_path": ()}
+    selection = report._selection or {}
     notes = [*report._footnotes(_MOST_GROUPS_ON_A_PAGE), *evidence.remarks]
     return sections.document(
         heading or "A subset chosen by fairselect",
         sections.summary(report.title, report._plain_totals(), notes),
         sections.shares(report._table(_MOST_GROUPS_ON_A_PAGE), report.groups[:_MOST_GROUPS_ON_A_PAGE]),
         sections.distributions(evidence, report.columns or {}),
-        sections.coverage(selection["coverage_path"]),
-        sections.selected_rows(selection["ranking"], selection["stands_for"], selection["is_ranked"], evidence),
+        sections.coverage(selection.get("coverage_path", ())),
+        sections.selected_rows(selection, evidence),
     )
 
 

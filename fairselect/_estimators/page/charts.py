@@ -114,23 +114,23 @@ def _date_format(span: float) -> Callable[[float], str]:
 
 def coverage_curve(path: Sequence[float]) -> Markup:
     left, right, top, bottom = 46, 650, 22, 220
-    lowest = max(min(0.0, *path), -1.0)
+    highest, first = max(1.0, *path), 1 + int(np.argmax(np.array(path) >= 0))
 
     def x(n_rows: float) -> float:
         return round(left + (right - left) * n_rows / len(path), 1)
 
     def y(coverage: float) -> float:
-        return round(bottom - (bottom - top) * (min(max(coverage, lowest), 1) - lowest) / (1 - lowest), 1)
+        return round(bottom - (bottom - top) * coverage / highest, 1)
 
     shapes = []
-    for level in np.arange(np.ceil(4 * lowest), 5) / 4:
+    for level in (0, 0.25, 0.5, 0.75, 1):
         shapes.append(tag("line", x1=left, x2=right, y1=y(level), y2=y(level)))
         shapes.append(_text(f"{level:g}", left - 8, y(level) + 4, "end"))
     magnitude = 10 ** np.floor(np.log10(max(len(path) / 6, 1)))
     step = int(next(magnitude * factor for factor in (1, 2, 5, 10) if 6 * magnitude * factor >= len(path)))
     shapes += [_text(f"{size:,}", x(size), bottom + 18, "middle") for size in range(0, len(path) + 1, step)]
     shapes.append(_text("selected rows, most useful first", (left + right) / 2, bottom + 38, "middle"))
-    sizes = np.unique(np.geomspace(1, len(path), _MOST_CURVE_POINTS).round().astype(int))
+    sizes = np.unique(np.geomspace(first, len(path), _MOST_CURVE_POINTS).round().astype(int))
     shapes.append(tag("polyline", points=" ".join(f"{x(size)},{y(path[size - 1])}" for size in sizes)))
     shapes.append(tag("circle", cx=right, cy=y(path[-1]), r=4, class_="subset"))
     shapes.append(_text(f"{path[-1]:.3f}", right, y(path[-1]) - 9, "middle"))

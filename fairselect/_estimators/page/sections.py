@@ -93,25 +93,28 @@ def _word_counts(column: Column) -> Column:
 
 
 def coverage(path: Sequence[float]) -> Markup:
-    if not len(path) or not np.isfinite(path).all():
+    if not len(path) or not np.isfinite(path).all() or max(path) <= 0:
         return Markup()
     meaning = (
         "How well the first rows of the selection represent the data, where 1 is the best possible. "
         "Where the curve is flat, more rows add little."
     )
+    if path[0] < 0:
+        meaning += " It begins once coverage is above 0, which takes a row or more from each group."
     return join([tag("h2", "Coverage"), tag("p", meaning), charts.coverage_curve(path)])
 
 
-def selected_rows(ranking: Sequence[int], stands_for: Sequence[float], is_ranked: bool, evidence: Evidence) -> Markup:
-    if not len(ranking):
+def selected_rows(selection: dict[str, Any], evidence: Evidence) -> Markup:
+    if not (ranking := selection.get("ranking")):
         return Markup()
     n_shown = len(evidence.thumbnails) or min(len(ranking), MOST_ROWS)
-    counts = [f"{count:,.0f}" for count in stands_for[:n_shown]]
-    sentences = ["The most useful come first."] * is_ranked
+    counts = [f"{count:,.0f}" for count in selection["stands_for"][:n_shown]]
+    sentences = ["The most useful come first."] * selection["is_ranked"]
     if n_shown < len(ranking):
         sentences.append(f"These are the first {n_shown:,} of {len(ranking):,}.")
     if counts:
         sentences.append("Each stands for itself and for the others to which it is the closest match.")
+        sentences += ["Those counts are estimates."] * (not selection["is_counted"])
     parts = [tag("h2", "Selected photos" if evidence.thumbnails else "Selected rows"), tag("p", " ".join(sentences))]
     if evidence.thumbnails:
         parts.append(_photos(evidence, counts))
