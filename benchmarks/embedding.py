@@ -4,6 +4,7 @@ FOLDER defaults to the flowers data. Every time includes loading the weights.
 """
 
 import argparse
+import os
 import shutil
 import tempfile
 import time
@@ -61,7 +62,12 @@ def sample(folder, target, count, enlarge):
     return target
 
 
-def compare(folder, cache, repeats):
+def cpu_seconds():
+    """Of this process and of the loaders' workers."""
+    return sum(os.times()[:4])
+
+
+def compare(folder, cache, repeats, clock):
     checkpoint = hf_hub_download("timm/resnet18.a1_in1k", "model.safetensors")
     embedder = partial(ResNet18Embedder, device="cpu", verbose=False)
     embedder(cache=cache).transform(folder)
@@ -81,9 +87,9 @@ def compare(folder, cache, repeats):
     seconds, features = {name: [] for name in runs}, {}
     for _ in range(repeats):  # In turn, so that a slow spell of the machine hits all alike.
         for name, run in runs.items():
-            start = time.perf_counter()
+            start = clock()
             features[name] = run()
-            seconds[name].append(time.perf_counter() - start)
+            seconds[name].append(clock() - start)
 
     reference = features[loops[0]]
     best_loop = min(np.median(seconds[name]) for name in loops)
@@ -101,11 +107,14 @@ def main():
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--images", type=int, default=96, help="how many of the photos to use")
     parser.add_argument("--large", action="store_true", help="enlarge them to 12 megapixels")
+    parser.add_argument("--cpu-time", action="store_true", help="count CPU seconds, as on a busy machine")
     arguments = parser.parse_args()
     folder = arguments.folder or data_path("flowers")
     with tempfile.TemporaryDirectory() as scratch:
         folder = sample(folder, Path(scratch, "sample"), arguments.images, arguments.large)
-        compare(folder, Path(scratch, "cache"), arguments.repeats)
+        compare(
+            folder, Path(scratch, "cache"), arguments.repeats, cpu_seconds if arguments.cpu_time else time.perf_counter
+        )
 
 
 if __name__ == "__main__":

@@ -174,11 +174,13 @@ def _canonical_sparse(X: Any) -> Matrix:
 def _check_finite(X: Matrix, names: list[Any] | None) -> None:
     if sparse.issparse(X):
         entries = np.flatnonzero(~np.isfinite(X.data))
-        rows, columns = np.searchsorted(X.indptr, entries, "right") - 1, X.indices[entries]
+        rows = np.searchsorted(X.indptr, entries, "right") - 1
+        columns = X.indices[entries]
     elif X.dtype.kind == "f":
-        bad = next((chunk for chunk in row_chunks(X) if not np.isfinite(X[chunk]).all()), slice(0, 0))
-        rows, columns = np.nonzero(~np.isfinite(X[bad]))
-        rows = rows + bad.start
+        bad_chunks = (chunk for chunk in row_chunks(X) if not np.isfinite(X[chunk]).all())
+        first_bad = next(bad_chunks, slice(0, 0))
+        rows, columns = np.nonzero(~np.isfinite(X[first_bad]))
+        rows += first_bad.start
     else:
         return
     if len(rows):

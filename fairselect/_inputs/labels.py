@@ -101,7 +101,8 @@ def holds_classes(y: Any) -> bool:
         return False
     if len(columns) < 2:
         return bool(columns)
-    n_combinations = len(set(zip(*(map(str, column.tolist()) for column in columns), strict=True)))
+    spelled = [map(str, column.tolist()) for column in columns]  # as text, one NaN equals another
+    n_combinations = len(set(zip(*spelled, strict=True)))
     n_rows = len(columns[0])
     return n_combinations <= max(min(_FEW_CLASSES, n_rows / 2), n_rows / _ROWS_PER_COMBINATION)
 
@@ -188,7 +189,8 @@ def _encode_column(column: Array, name: str) -> Labels:
         order = sorted(range(len(values)), key=values.__getitem__)
     except TypeError:  # labels that cannot be compared stay in order of appearance
         order = list(range(len(values)))
-    return Labels(np.argsort(order)[codes].astype(np.int64), [values[code] for code in order])
+    ranks = np.argsort(order).astype(np.int64)
+    return Labels(ranks[codes], [values[code] for code in order])
 
 
 def _native(value: Any) -> Any:

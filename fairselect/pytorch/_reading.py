@@ -15,7 +15,7 @@ from fairselect.vision._source import as_array
 
 
 def count_items(dataset: Any) -> int:
-    if isinstance(dataset, IterableDataset) or not all(hasattr(dataset, n) for n in ("__len__", "__getitem__")):
+    if isinstance(dataset, IterableDataset) or not (hasattr(dataset, "__len__") and hasattr(dataset, "__getitem__")):
         raise TypeError(
             f"Selecting needs a Dataset with a length and items by position; got {type(dataset).__name__}. "
             "For a DataLoader, pass its `dataset`; collect a stream in a list first."
@@ -26,18 +26,20 @@ def count_items(dataset: Any) -> int:
 
 
 def read_labels(dataset: Any) -> list[Any] | None:
-    labels = []
-    for label in labels_of(dataset):
-        if not (label is None or isinstance(label, str)):
-            array = as_array(label)
-            if array.size != 1 or isinstance(label, Mapping):
-                raise ValueError(
-                    "The dataset's targets are not one label for each item, so they cannot serve as groups. "
-                    "Pass labels=None, and groups=... if there are any."
-                )
-            label = array.item()
-        labels.append(label)
+    labels = list(map(_plain_label, labels_of(dataset)))
     return None if all(label is None for label in labels) else labels
+
+
+def _plain_label(label: Any) -> Any:
+    if label is None or isinstance(label, str):
+        return label
+    array = as_array(label)
+    if array.size != 1 or isinstance(label, Mapping):
+        raise ValueError(
+            "The dataset's targets are not one label for each item, so they cannot serve as groups. "
+            "Pass labels=None, and groups=... if there are any."
+        )
+    return array.item()
 
 
 def read_features(dataset: Any, features: Any) -> Any:

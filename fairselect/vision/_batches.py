@@ -36,7 +36,8 @@ def embed_all(
         advance(len(positions))
 
     prepare = partial(_prepare, recipe=recipe, side=side, cache=cache)
-    with closing(source.map(prepare, n_threads, ahead=max(batch_size, 2 * n_threads))) as prepared:
+    ahead = max(batch_size, 2 * n_threads)  # The next batch is decoded while the network runs this one.
+    with closing(source.map(prepare, n_threads, ahead)) as prepared:
         for position, (key, crop) in enumerate(prepared):
             if crop is not None:
                 batch.append((position, key, crop))

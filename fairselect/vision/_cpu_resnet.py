@@ -10,6 +10,8 @@ from fairselect._utils.compiling import vectorised
 from fairselect._utils.threads import parallel_map
 from fairselect.vision._convolution import Convolution
 
+_N_EARLY_BLOCKS = 3
+
 
 class _Block(NamedTuple):
     first: Convolution
@@ -31,11 +33,20 @@ class CpuResNet:
 
     def __call__(self, images: Iterable[Array]) -> Array:
         """Features of normalised images, each of shape (side, side, 3)."""
-        maps = np.stack([_max_pool(self._stem(image[np.newaxis])[0]) for image in images])
-        for first, second, shortcut in self._blocks:
-            hidden = first(maps)
-            maps = second(hidden, add_to=shortcut(maps, floor=-np.inf) if shortcut else maps)
-        return maps.mean(axis=(1, 2))
+        # The early maps are large, and one image's stay in the CPU's cache. Later it is the filters that are large.
+        maps = np.concatenate([self._early_maps(image) for image in images])
+        return _through(self._blocks[_N_EARLY_BLOCKS:], maps).mean(axis=(1, 2))
+
+    def _early_maps(self, image: Array) -> Array:
+        pooled = _max_pool(self._stem(image[np.newaxis])[0])
+        return _through(self._blocks[:_N_EARLY_BLOCKS], pooled[np.newaxis])
+
+
+def _through(blocks: list[_Block], maps: Array) -> Array:
+    for first, second, shortcut in blocks:
+        hidden = first(maps)
+        maps = second(hidden, add_to=shortcut(maps, floor=-np.inf) if shortcut else maps)
+    return maps
 
 
 def _block(block: Any, side: int) -> _Block:

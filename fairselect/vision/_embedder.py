@@ -26,6 +26,7 @@ from fairselect.vision._weights import DEFAULT_WEIGHTS, is_torchvision, load_mod
 
 # Raising this retires every cached feature. To retire those of some files only, see feature_cache.file_keys.
 _DECODER_VERSION = 1
+_PROBE_LEVELS = 251  # A prime, so that the lines of the fixed image differ. It is part of the cache format.
 _IMAGENET_CLASSES = 1000
 _SKIPPING = (
     "To go on without such files, use list_images(folder, skip_damaged=True), "
@@ -198,7 +199,7 @@ class ResNet18Embedder(TransformerMixin, VersionedPickle):
     def _probe(self, network: Network) -> np.ndarray:
         """The features of one fixed image."""
         shape = (1, self.image_size, self.image_size, 3)
-        return network((np.arange(np.prod(shape)) % 251).astype(np.uint8).reshape(shape))
+        return network(np.resize(np.arange(_PROBE_LEVELS, dtype=np.uint8), shape))
 
     def _check_parameters(self) -> None:
         def is_whole(value: Any) -> bool:
@@ -210,17 +211,11 @@ class ResNet18Embedder(TransformerMixin, VersionedPickle):
         rules = {
             "preprocessing": (self.preprocessing in ("auto", *RECIPES), "'auto', 'timm' or 'torchvision'"),
             "image_size": (is_count(self.image_size), "a positive whole number"),
-            "precision": (
-                self.precision in ("auto", "float32", "bfloat16"),
-                "'auto', 'float32' or 'bfloat16'",
-            ),
+            "precision": (self.precision in ("auto", "float32", "bfloat16"), "'auto', 'float32' or 'bfloat16'"),
             "batch_size": (self.batch_size == "auto" or is_count(self.batch_size), "'auto' or at least 1"),
             "cache": (self.cache is None or isinstance(self.cache, str | os.PathLike), "None or a folder"),
             "n_jobs": (self.n_jobs is None or (is_whole(self.n_jobs) and self.n_jobs != 0), "a count or -1"),
-            "verbose": (
-                self.verbose == "auto" or isinstance(self.verbose, Integral),
-                "'auto', True or False",
-            ),
+            "verbose": (self.verbose == "auto" or isinstance(self.verbose, Integral), "'auto', True or False"),
         }
         for name, (is_valid, expected) in rules.items():
             if not is_valid:

@@ -114,12 +114,12 @@ def _has_deep_colour(image: Any) -> bool:
     return image.mode in ("RGB", "RGBA") and _is_unread(image) and _raw_mode(image.tile[0]) in _LOW_BYTE_MODES
 
 
-def _raw_mode(tile: Any) -> Any:
+def _raw_mode(tile: Any) -> str:
     """Pillow's name for how the file lays a pixel out."""
     decoder, _, _, arguments = tile
     if decoder == "ppm" and arguments == ("RGB", 65535):
         return "RGB;16B"
-    return arguments[0] if isinstance(arguments, tuple) and arguments else arguments
+    return str(arguments[0] if isinstance(arguments, tuple) and arguments else arguments)
 
 
 def _with_one_byte(image: Any, is_low: bool) -> Image.Image:

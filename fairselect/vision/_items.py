@@ -5,6 +5,7 @@ from typing import Any
 
 _INPUT_KEYS = ("image", "img", "pixel_values", "features", "x")
 _LABEL_KEYS = ("label", "labels", "target", "y")
+_LONGEST_RECORD = 3  # input, label and weight
 
 
 def input_of(item: Any) -> Any:
@@ -25,5 +26,5 @@ def label_of(item: Any) -> Any:
 def is_record(item: Any) -> bool:
     """A short list is a record too, unless it is a row of numbers or an image as nested lists."""
     if isinstance(item, list):
-        return 0 < len(item) <= 3 and not isinstance(item[0], int | float | list)
+        return 0 < len(item) <= _LONGEST_RECORD and not isinstance(item[0], int | float | list)
     return isinstance(item, tuple) and len(item) > 0

@@ -55,11 +55,11 @@ def white_level(array: np.ndarray) -> int:
 
 def shared_white_level(images: np.ndarray) -> int | None:
     """One scale for a whole array, lest a nearly black image among bright ones be stretched."""
-    may_have_alpha = 4 in images.shape[1:]  # which may be deeper than the colours
     if images.dtype.kind not in "uif" or images.dtype == np.uint8 or images.size == 0:
         return None
     try:
         white = white_level(images)
     except ValueError:  # It is raised again for the image at fault, with its position.
         return None
+    may_have_alpha = 4 in images.shape[1:]  # which may use more bits than the colours do
     return None if white == 1 or (may_have_alpha and white > 255) else white
