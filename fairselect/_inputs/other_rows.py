@@ -5,15 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._inputs.containers import count_rows, is_dask, is_frame
+from fairselect._inputs.containers import all_column_names, column_names, count_rows, is_dask, take_columns
 from fairselect._inputs.features import as_matrix
 from fairselect._inputs.tables.encoder import TableEncoder
 from fairselect._utils.arrays import Matrix
 from fairselect._utils.warnings import listing
-
-
-def column_names(X: Any) -> list[Any] | None:
-    return list(X.columns) if is_frame(X) else None
 
 
 def like_X(rows: Any, name: str, X: Any, features: Any) -> Any:
@@ -30,16 +26,17 @@ def like_X(rows: Any, name: str, X: Any, features: Any) -> Any:
     wanted, names = column_names(features), column_names(rows)
     if wanted is None or names is None:
         return rows
-    missing = [column for column in wanted if column not in names]
-    unknown = [column for column in names if column not in (column_names(X) or wanted)]
+    present, known = set(names), set(all_column_names(X) or wanted)
+    missing = [column for column in wanted if column not in present]
+    unknown = [column for column in names if column not in known]
     if missing or unknown:
         faults = [f"lacks {listing(missing)}"] * bool(missing) + [f"has {listing(unknown)} too"] * bool(unknown)
         raise ValueError(f"{name} must have X's columns, but {' and '.join(faults)}. Give it the same columns.")
-    return rows if names == wanted else rows[wanted]
+    return take_columns(rows, wanted)
 
 
 def other_matrix(rows: Any, name: str, X: Matrix, encoder: TableEncoder | None) -> Matrix:
-    if np.ndim(rows) == 1 and np.isscalar(next(iter(rows))):
+    if column_names(rows) is None and np.ndim(rows) == 1 and np.isscalar(next(iter(rows))):
         raise ValueError(
             f"{name} must hold rows with X's columns, but has one dimension. For one row pass {name}[None], "
             f"and for rows of X pass X[{name}]."

@@ -8,10 +8,10 @@ import numpy as np
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._inputs.arguments import OTHER_ROWS, PER_ROW, aligned, read_numbers, read_row_set, read_weights
-from fairselect._inputs.containers import count_rows
+from fairselect._inputs.containers import column_names, count_rows
 from fairselect._inputs.features import as_matrix, split_columns
 from fairselect._inputs.labels import Labels, as_columns, combine, encode, holds_classes
-from fairselect._inputs.other_rows import column_names, like_X, other_matrix
+from fairselect._inputs.other_rows import like_X, other_matrix
 from fairselect._inputs.parameters import as_encoder
 from fairselect._inputs.tables.encoder import TableEncoder
 from fairselect._utils.arrays import Array, Matrix
@@ -75,7 +75,7 @@ def read_inputs(
         matrix,
         labels.codes,
         strata,
-        column_names=None if encoder else column_names(table),
+        column_names=None if encoder else _names_of_features(table, matrix),
         sample_weight=weights,
         is_candidate=None if ground.is_candidate.all() else ground.is_candidate,
         scores=scores,
@@ -96,6 +96,12 @@ def read_inputs(
 def string_names(names: list[Any] | None) -> Array | None:
     """As scikit-learn keeps them."""
     return np.array(names, object) if names and all(isinstance(name, str) for name in names) else None
+
+
+def _names_of_features(table: Any, matrix: Matrix) -> list[Any] | None:
+    """None if a column holds vectors, as it then has one name for many features."""
+    names = column_names(table)
+    return names if names and len(names) == matrix.shape[1] else None
 
 
 def _ground_set(labels: Labels, weights: Array | None, given: dict[str, Any], X: Any) -> GroundSet:

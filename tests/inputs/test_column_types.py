@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from scipy import sparse
+from sklearn import config_context
 
 from fairselect import FairCoverSelector, KnapsackPartitionSelector
 from fairselect._inputs.features import as_matrix
@@ -114,6 +116,33 @@ def test_labels_of_every_type(container, labels, expected):
 @pytest.mark.parametrize("kind", ["list", "large-list", "fixed-list"])
 def test_a_column_of_vectors_on_its_own(container, kind):
     np.testing.assert_array_equal(as_matrix(container(pa.table(FEATURES[kind]))["v"]), VALUES)
+
+
+@in_every_container
+def test_other_rows_are_matched_by_column_name(container):
+    expected = FairCoverSelector(n_samples=3).fit(VALUES, groups=CODES, query=VALUES[::-1] // 2, existing=VALUES + 5)
+    X, query, existing = (
+        pa.table({"label": CODES, "v": vectors(pa.list_(pa.int64()), rows[:, :3]), "c": rows[:, 3]})
+        for rows in (VALUES, VALUES[::-1] // 2, VALUES + 5)
+    )
+    selector = FairCoverSelector(n_samples=3, group_by="label")
+    selector.fit(container(X), query=container(query.select(["c", "v"])), existing=container(existing))
+    assert selector.indices_.tolist() == expected.indices_.tolist()
+    assert selector.feature_names_in_.tolist() == ["label", "v", "c"]
+
+
+@in_every_container
+def test_a_raw_table_in_every_container(container):
+    table = pa.table({**FEATURES["f8"], "town": LABELS["string"], "label": PRICES})
+    selector = FairCoverSelector(n_samples=6, group_by="label", features="table")
+    assert selector.fit(container(table)).indices_.tolist() == selector.fit(table.to_pandas()).indices_.tolist()
+
+
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+def test_scikit_learns_output_setting_changes_no_container(output):
+    with config_context(transform_output=output):
+        for X in (VALUES, VALUES.tolist(), sparse.csr_array(VALUES), pa.table(FEATURES["f8"])):
+            assert type(FairCoverSelector(n_samples=3).fit_transform(X)) is type(X)
 
 
 def test_types_that_only_one_library_has(expected):

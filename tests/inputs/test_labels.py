@@ -140,7 +140,8 @@ def test_class_labels_in_y_are_the_groups(y):
 
 @pytest.mark.parametrize("y", QUANTITIES.values(), ids=QUANTITIES)
 def test_other_targets_are_not(y):
-    assert list(labels_found(y)) == ["all"]
+    with pytest.warns(UserWarning, match="pass groups=y"):
+        assert list(labels_found(y)) == ["all"]
 
 
 @pytest.mark.parametrize(("first", "step"), [(0, 3), (100, 1), (-50, 10)])

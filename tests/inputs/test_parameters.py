@@ -28,6 +28,7 @@ BAD_VALUES = {
     "random_state": [*NOT_NUMBERS, -1],
     "n_jobs": [*NOT_NUMBERS, 0],
     "verbose": ["loud", None],
+    "features": ["text", None, 1],
     "objective": ["FacilityLocation", "custom_objective"],
 }
 BAD_OBJECTIVES = [

@@ -15,6 +15,7 @@ from sklearn.datasets import load_digits
 from threadpoolctl import threadpool_info
 
 from fairselect import FairCoverSelector
+from fairselect._utils.threads import parallel_for, running
 from fairselect.objectives import FacilityLocation, LogDet
 
 X, y = load_digits(return_X_y=True)
@@ -25,26 +26,19 @@ def thread_settings():
     return pools, faiss.omp_get_max_threads(), numba.get_num_threads(), threading.active_count()
 
 
-def watched_kernel(watch):
-    def kernel(A, B):
-        watch()
-        return A @ B.T
-
-    return FacilityLocation(kernel, n_neighbors=None)
-
-
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_n_jobs_limits_the_threads_that_work(n_jobs):
     workers, blas_threads = set(), set()
 
-    def watch():
+    def watch(task):
         if not workers or threading.current_thread() is not threading.main_thread():
             blas_threads.update(
                 pool["num_threads"] for pool in threadpool_info() if pool.get("threading_layer") == "pthreads"
             )
         workers.add(threading.current_thread())
 
-    FairCoverSelector(watched_kernel(watch), n_samples=10, n_jobs=n_jobs).fit(X)
+    with running(n_jobs):
+        parallel_for(watch, range(8))
     assert blas_threads <= {1}
     assert len(workers - {threading.main_thread()}) in ([0] if n_jobs == 1 else [1, 2])
 
