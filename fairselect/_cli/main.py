@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from fairselect._cli.address_space import restart_if_capped
 from fairselect._cli.console import tell
 from fairselect._cli.demo import select_digits
 from fairselect._cli.names import missing_path
@@ -20,6 +21,8 @@ from fairselect._cli.tables import select_rows
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = parse_options(argv)
+    if argv is None and options.input is not None:  # With arguments, the process is the caller's.
+        restart_if_capped()
     try:
         with warnings.catch_warnings(), _interrupted_by_termination():
             warnings.showwarning = _show_warning

@@ -20,7 +20,8 @@ _EXAMPLES = """examples:
 _FOR_PHOTOS = ("copy_to", "skip_damaged", "weights")
 _FOR_TABLES = (
     "group_by", "marginals", "budget", "cost", "columns", "ignore", "text", "text_model", "weight_by", "like",
-    "existing", "label", "model", "fairness", "max_gap", "separator", "encoding", "header", "decimal", "date_order",
+    "existing", "label", "model", "fairness", "max_gap", "positive",
+    "separator", "encoding", "header", "decimal", "date_order",
     "stream",
 )  # fmt: skip
 _NEEDS = {
@@ -31,6 +32,7 @@ _NEEDS = {
     "model": ("label",),
     "fairness": ("label",),
     "max_gap": ("fairness",),
+    "positive": ("fairness",),
     "radius": ("dedupe",),
     "stream": ("n_samples",),
 }
@@ -167,6 +169,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="demographic_parity, equal_opportunity or worst_group: what the model should do for the groups",
     )
+    add("--positive", metavar="CLASS", help="the outcome whose rate is compared (default: the last in sorted order)")
     add("--max-gap", type=_fraction, metavar="GAP", help="the largest gap between groups (default: 0.05)")
 
     add = parser.add_argument_group("reading (default: found out from the file)").add_argument

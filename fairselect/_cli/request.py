@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import fairselect
+from fairselect._cli.names import find_name
 from fairselect._cli.options import Options
 from fairselect._utils.arrays import Array
 
@@ -55,6 +56,7 @@ def build_training_selector(options: Options, n_samples: int, y: Array) -> Any:
     return fairselect.TrainingSelector(
         models[options.model or "trees"],
         n_samples=n_samples,
+        pos_label=options.positive and find_name(options.positive, sorted(set(map(str, y))), "label"),
         random_state=seed,
         verbose=options.progress,
         **_set(options, "fairness", "max_gap"),

@@ -5,11 +5,14 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import LogisticRegression, Ridge
 
-from fairselect import FairCoverSelector, KnapsackPartitionSelector, TableEncoder
-from fairselect._cli import tables
+from fairselect import FairCoverSelector, KnapsackPartitionSelector, TableEncoder, TrainingSelector
+from fairselect._cli import loading, tables
+from fairselect._cli.files import table_file
 from tests.cli.people import people
 
 FRAME = people()
@@ -137,3 +140,39 @@ def test_a_failed_write_leaves_the_old_results(command, subset, monkeypatch, fai
     monkeypatch.setattr(tables, "write_rows", write_half)
     assert command("people.csv -n 3 -o out.csv --report page.html").code == code
     assert sorted(os.listdir()) == ["out.csv", "people.csv"] and Path("out.csv").read_text() == "old"
+
+
+def test_weights_other_rows_and_rows_at_hand(subset):
+    FRAME[:20].to_csv("have.csv", index=False, sep=";", decimal=",", date_format="%d.%m.%Y")
+    FRAME[FRAME.age > 60].to_parquet("wanted.parquet")
+    encoder = TableEncoder().fit(FRAME[["age", "pay", "joined"]])
+    for options, arguments in {
+        "--weight-by age": {"sample_weight": FRAME.age},
+        "--existing have.csv": {"existing": encoder.transform(FRAME[:20])},
+        "--like wanted.parquet": {"query": encoder.transform(FRAME[FRAME.age > 60])},
+    }.items():
+        expected = ids_by(FairCoverSelector(n_samples=5), ["age", "pay", "joined"], **arguments)
+        assert subset(f"-n 5 --columns age,pay,joined {options}").id.tolist() == expected
+
+
+def test_a_large_file_is_streamed_and_its_late_group_gets_its_share(command, monkeypatch):
+    monkeypatch.setattr(loading, "_MOST_ROWS_TO_HOLD", 1000)
+    monkeypatch.setattr(table_file, "_MOST_ROWS_IN_A_CHUNK", 700)
+    cluster = np.minimum(np.arange(6000) % 6, 4)
+    frame = pd.DataFrame({"x": 10 * cluster + np.random.default_rng(0).random(6000), "g": ["a"] * 4800 + ["b"] * 1200})
+    frame.assign(id=range(6000)).to_parquet("in.parquet", row_group_size=2500)
+    result = command("in.parquet -n 10 --group-by g --shares equal -o out.parquet --report page.html")
+    rows = pd.read_parquet("out.parquet")
+    assert (result.code, result.errors) == (0, []) and b"A stream" in result.out and b"10 of 6,000" in result.out
+    assert sorted(zip(rows.g, rows.x // 10, strict=True)) == [(g, at) for g in "ab" for at in range(5)]
+    assert rows.x.tolist() == frame.x[rows.id].tolist() and rows.id.is_monotonic_increasing
+    counts = re.findall(r'<tr><td class="number">\d+</td><td class="number">([\d,]+)<', Path("page.html").read_text())
+    assert sorted(int(count.replace(",", "")) for count in counts) == pytest.approx([200] * 4 + [400] + [800] * 4 + [1600], rel=0.25)
+
+
+def test_a_label_gives_the_training_selectors_rows(subset):
+    selector = TrainingSelector(LogisticRegression(max_iter=1000), n_samples=18)
+    assert subset("-n 20% --label sex --model linear").id.tolist() == ids_by(selector, list(FRAME)[2:], y=FRAME.sex)
+    assert subset("-n 18 --label pay --model linear").id.tolist() == ids_by(
+        selector.set_params(estimator=Ridge()), ["sex", "town", "age", "joined", "note"], y=FRAME.pay
+    )

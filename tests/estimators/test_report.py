@@ -1,10 +1,14 @@
 """``report()`` as numbers, as text and as a notebook table."""
 
+import base64
+import io
+import pickle
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
@@ -124,3 +128,66 @@ def test_a_report_needs_a_fit_and_is_a_copy():
     selector = FairCoverSelector().fit(X)
     selector.report().totals.clear()
     assert "Selected" in selector.report().totals
+
+
+def page_of(report, *data, **more):
+    return ElementTree.fromstring(report.to_html(*data, **more).removeprefix("<!DOCTYPE html>\n"))
+
+
+def cells_in(table):
+    return [["".join(cell.itertext()) for cell in row] for row in table.iter("tr")]
+
+
+def test_how_the_fit_was_computed_stays_out_of_sight():
+    report = FairCoverSelector(n_samples=3).fit(X).report()
+    for name in ("Queries", "Plan", "Similarity"):
+        assert name in report.totals
+        assert name not in str(report) + report._repr_html_() + report.to_html()
+
+
+def test_the_page_has_shares_distributions_and_what_each_row_stands_for(tmp_path):
+    frame = pd.DataFrame({"x": [0, 1, 2, 10, 11, 12, 13, 14], "g": list("aaabbbbb")})
+    report = FairCoverSelector(n_samples=2, shares="equal", group_by="g", features="table").fit(frame).report()
+    page = page_of(report, frame, path=tmp_path / "page.html")
+    shares, rows = map(cells_in, page.iter("table"))
+    assert shares[1][:7] == ["a", "", "3", "37.5%", "1", "50.0%", "45.0% - 55.0%"]
+    assert rows[0] == ["position", "stands for", "x", "g"]
+    assert sorted(rows[1:]) == [["1", "3", "1", "a"], ["5", "5", "12", "b"]]
+    histogram, bars = ("|".join(figure.itertext()) for figure in page.iter("figure"))
+    assert "median 10.5 in the data, 6.5 in the subset" in histogram and "b|62.5%|50.0%|a|37.5%|50.0%" in bars
+    assert (tmp_path / "page.html").read_text(encoding="utf-8") == report.to_html(frame)
+    assert sorted(cells_in(list(page_of(report).iter("table"))[1])[1:]) == [["1", "3"], ["5", "5"]]
+    with pytest.raises(ValueError, match="7 rows, but 8 were fitted"):
+        report.to_html(frame[1:])
+
+
+def test_nothing_of_the_users_becomes_markup_on_the_page():
+    nasty = ['<script>alert(1)</script>"', '"><img src=x onerror=alert(1)>', "</style><a href='//x'>\x00\udce9"]
+    frame = pd.DataFrame(X[:, :2], columns=nasty[:2]).assign(g=pd.Series(nasty * 10, dtype=object))
+    report = FairCoverSelector(n_samples=3, group_by="g", features="table").fit(frame).report()
+    page = page_of(report, frame, title=nasty[0])
+    assert not {element.tag for element in page.iter()} & {"script", "img", "a", "link"}
+    assert not {name for element in page.iter() for name in element.attrib} & {"src", "href", "onerror"}
+    assert all(text in "".join(page.itertext()) for text in nasty[:2])
+
+
+@each(COMBINATIONS)
+def test_every_selector_has_a_page(selector):
+    fitted = clone(selector).fit(X, GROUPS)
+    rows = cells_in(list(page_of(fitted.report(), X).iter("table"))[-1])
+    assert [int(row[0]) for row in rows[1:]] == fitted.ranking_.tolist()
+
+
+def test_the_page_has_thumbnails_of_the_selected_images():
+    shades = np.arange(0, 240, 8, dtype=np.uint8)
+    selector = FairCoverSelector(n_samples=3).fit(shades[:, None])
+    page = page_of(selector.report(), images=np.tile(shades[:, None, None], (1, 9, 9)))
+    shown = [Image.open(io.BytesIO(base64.b64decode(image.get("src").split(",")[1]))) for image in page.iter("img")]
+    assert [np.mean(image) for image in shown] == pytest.approx(shades[selector.ranking_], abs=2)
+
+
+def test_a_report_pickled_before_it_had_columns_still_prints():
+    report = FairCoverSelector(n_samples=3).fit(X, GROUPS).report()
+    old = pickle.loads(pickle.dumps(report))
+    del vars(old)["columns"], vars(old)["_selection"]
+    assert str(old) == str(report) and old == report and "3 of 30 rows" in old.to_html()
