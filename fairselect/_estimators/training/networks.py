@@ -44,7 +44,11 @@ class AveragedNetwork:
         batch = int(np.clip(len(rows) // _LEAST_BATCHES, 1, _TEACHER_BATCH))
         kind = MLPRegressor if self.n_classes is None else MLPClassifier
         network = kind(
-            (_TEACHER_UNITS,), alpha=0.01, batch_size=batch, learning_rate_init=0.005, random_state=self.seed
+            hidden_layer_sizes=(_TEACHER_UNITS,),
+            alpha=0.01,
+            batch_size=batch,
+            learning_rate_init=0.005,
+            random_state=self.seed,
         )
         classes = {} if self.n_classes is None else {"classes": np.arange(self.n_classes)}
 
@@ -102,6 +106,11 @@ def proxy_network(is_regression: bool, n_rows: int, seed: int) -> Any:
     epochs = max(1, int(np.clip(_PROXY_EPOCHS * steps_an_epoch, *_PROXY_STEPS)) // steps_an_epoch)
     kind = MLPRegressor if is_regression else MLPClassifier
     network = kind(
-        (_PROXY_UNITS,), alpha=0.1, batch_size=batch, learning_rate_init=0.003, max_iter=epochs, random_state=seed
+        hidden_layer_sizes=(_PROXY_UNITS,),
+        alpha=0.1,
+        batch_size=batch,
+        learning_rate_init=0.003,
+        max_iter=epochs,
+        random_state=seed,
     )
     return TransformedTargetRegressor(network, transformer=StandardScaler()) if is_regression else network
