@@ -5,12 +5,13 @@ from scipy import sparse
 
 from fairselect._core.data import Data
 from fairselect._core.oracle import Oracle, Relaxation, Traits
-from fairselect._core.values import ModularBound, ValueRange
+from fairselect._core.values import ValueRange
 from fairselect._solvers.search.moves import Moves
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array, Matrix, csr_pattern, ratio, to_csr
 from fairselect._utils.compiling import compiled
 from fairselect.objectives._set_cover.moves import CoverMoves
+from fairselect.objectives._set_cover.relaxation import CoverRelaxation
 
 
 class CoverOracle(Oracle):
@@ -50,7 +51,7 @@ class CoverOracle(Oracle):
         return ratio(touched @ (self.weights * (self.times_covered > 0)), touched @ self.weights)
 
     def relaxation(self, selected: Array) -> Relaxation:
-        return _CoverRelaxation(self)
+        return CoverRelaxation(self.sets, self.weights)
 
     def moves(self, selection: Selection, seed: int) -> Moves:
         return CoverMoves(self, selection, seed)
@@ -59,22 +60,6 @@ class CoverOracle(Oracle):
 def is_touched(X: Matrix) -> Array:
     """The columns in which some row is not zero."""
     return np.asarray((X != 0).sum(axis=0)).ravel() > 0
-
-
-class _CoverRelaxation(Relaxation):
-    """A column is worth its weight less a price, plus that price for each selected row that has it."""
-
-    def __init__(self, oracle: CoverOracle) -> None:
-        self.sets, self.low, self.high = oracle.sets, 0.0, oracle.weights
-        self.start = oracle.weights / np.sqrt(np.maximum(oracle.sets.sum(axis=0), 1))
-        self.cost = 1.5 * oracle.sets.nnz
-        self._pattern = oracle.starts, oracle.items
-
-    def bound(self, multipliers: Array) -> ModularBound:
-        return ModularBound(float(np.sum(self.high - multipliers)), self.sets @ multipliers)
-
-    def slope(self, multipliers: Array, rows: Array, amounts: Array) -> Array:
-        return _times_covered(*self._pattern, rows, amounts, len(multipliers)) - 1
 
 
 @compiled
@@ -95,12 +80,3 @@ def _count(starts: Array, items: Array, weights: Array, covered: Array, row: int
             flipped += weights[item]
         covered[item] += step
     return flipped
-
-
-@compiled
-def _times_covered(starts: Array, items: Array, rows: Array, amounts: Array, n_items: int) -> Array:
-    totals = np.zeros(n_items)
-    for index, row in enumerate(rows):
-        for item in items[starts[row] : starts[row + 1]]:
-            totals[item] += amounts[index]
-    return totals

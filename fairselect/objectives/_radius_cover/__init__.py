@@ -1,0 +1,1 @@
+"""Radius cover: a set cover in which a row covers the rows near it."""
