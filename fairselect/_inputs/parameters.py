@@ -8,17 +8,9 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import check_random_state
 
-import fairselect.objectives as objectives
 from fairselect._inputs.tables.encoder import TableEncoder
-from fairselect.objectives._base import OPTIONAL_INPUTS
-
-OBJECTIVE_NAMES = {
-    "facility_location": objectives.FacilityLocation,
-    "log_det": objectives.LogDet,
-    "set_cover": objectives.SetCover,
-    "graph_cut": objectives.GraphCut,
-    "feature_based": objectives.FeatureBased,
-}
+from fairselect.objectives._base import OPTIONAL_INPUTS, Objective
+from fairselect.objectives._names import as_objective as as_objective
 
 _NUMBERS: dict[str, tuple[type, Callable[[Any], bool], str]] = {
     "coverage": (Real, lambda x: 0 < x <= 1, "a fraction above 0 and up to 1, such as 0.8"),
@@ -96,20 +88,7 @@ def check_quotas(quotas: Any) -> None:
         raise ValueError("quotas has no quota above 0. Give at least one group a positive quota.")
 
 
-def as_objective(objective: Any) -> objectives.Objective:
-    if isinstance(objective, str):
-        check_choice("objective", objective, tuple(OBJECTIVE_NAMES))
-        objective = OBJECTIVE_NAMES[objective]()
-    if isinstance(objective, type) and issubclass(objective, objectives.Objective):
-        raise TypeError(f"objective must be an instance. Pass {objective.__name__}(), with parentheses.")
-    if not isinstance(objective, objectives.Objective):
-        cure = "Wrap a function in CustomObjective." if callable(objective) else "Other parameters go by keyword."
-        raise TypeError(f"objective must be one of {list(OBJECTIVE_NAMES)} or an Objective, got {objective!r}. {cure}")
-    objective._check()
-    return objective
-
-
-def require_monotone(objective: objectives.Objective, user: str) -> None:
+def require_monotone(objective: Objective, user: str) -> None:
     if not objective.monotone:
         raise ValueError(
             f"{user} needs a monotone objective, and more rows can lower {objective!r}. "
@@ -137,7 +116,7 @@ def as_encoder(features: Any) -> TableEncoder | None:
     return TableEncoder() if features == "table" else None
 
 
-def check_optional_inputs(objective: objectives.Objective, arguments: dict[str, Any]) -> None:
+def check_optional_inputs(objective: Objective, arguments: dict[str, Any]) -> None:
     """An argument that the objective has no use for is refused, never ignored."""
     given, kind = [name for name in OPTIONAL_INPUTS if arguments.get(name) is not None], type(objective).__name__
     for name in given:

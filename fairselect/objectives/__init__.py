@@ -8,7 +8,9 @@ from fairselect.objectives._facility_location.objective import FacilityLocation
 from fairselect.objectives._feature_based.objective import FeatureBased
 from fairselect.objectives._graph_cut.objective import GraphCut
 from fairselect.objectives._log_det.objective import LogDet
+from fairselect.objectives._mixture.objective import Mixture
 from fairselect.objectives._radius_cover.objective import RadiusCover
+from fairselect.objectives._scores import Scores
 from fairselect.objectives._set_cover.objective import SetCover
 
 __all__ = [
@@ -17,8 +19,10 @@ __all__ = [
     "FeatureBased",
     "GraphCut",
     "LogDet",
+    "Mixture",
     "Objective",
     "RadiusCover",
+    "Scores",
     "SetCover",
     "State",
 ]

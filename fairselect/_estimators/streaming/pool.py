@@ -135,4 +135,5 @@ class Pool:
     @classmethod
     def from_plain(cls, state: dict[str, Any]) -> "Pool":
         parts, sieve = tuple(Rows(**part) for part in state["parts"]), state["sieve"] and Sieve(**state["sieve"])
-        return cls(**state | {"tally": Tally(**state["tally"]), "parts": parts, "sieve": sieve})
+        fields: dict[str, Any] = state | {"tally": Tally(**state["tally"]), "parts": parts, "sieve": sieve}
+        return cls(**fields)

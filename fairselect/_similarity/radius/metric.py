@@ -22,7 +22,7 @@ class Metric:
     """Squared euclidean distances, for the cosine between rows of unit length, where they are twice 1 minus it."""
 
     def __init__(self, X: Matrix, radius: float, is_cosine: bool) -> None:
-        self.X = X if sparse.issparse(X) and math.prod(X.shape) > _DENSE_ENTRIES else _as_floats(X)
+        self.X: Matrix = X if sparse.issparse(X) and math.prod(X.shape) > _DENSE_ENTRIES else _as_floats(X)
         self.is_sparse = sparse.issparse(self.X)
         self.reach = (2 * radius + _UNIT_ROUNDING if is_cosine else radius * radius) * (1 + _ROUNDING)
         """The radius, as a squared distance."""

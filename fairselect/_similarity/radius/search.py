@@ -113,8 +113,8 @@ class RadiusSearch:
         products = products.toarray(order="C") if self.metric.is_sparse else products
         error = self.sketches.error
         # Lowering each norm by its share of the error gives a lower bound on the distance.
-        lowered = ((1 - error) * leaf.norms for leaf in (one, other))
-        rows, columns, bounds = _close_pairs(products, *(norms.astype(products.dtype) for norms in lowered), self._reach)
+        norms, other_norms = (((1 - error) * leaf.norms).astype(products.dtype) for leaf in (one, other))
+        rows, columns, bounds = _close_pairs(products, norms, other_norms, self._reach)
         if not len(rows):
             return None
         is_within = np.zeros(len(rows), bool)
@@ -164,7 +164,9 @@ def _close_pairs(products: Array, norms: Array, other_norms: Array, reach: float
     # With places to spare, as the two loops may round differently.
     size = counts.sum() + products.shape[1]
     rows, columns, distances, at = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size), 0
-    for i in np.flatnonzero(counts):
+    for i in range(len(products)):
+        if not counts[i]:
+            continue
         row, limit = products[i], limits[i]
         for j in range(len(row)):
             rest = other_norms[j] - (row[j] + row[j])
