@@ -46,6 +46,11 @@ def check_streamable(selector: Any) -> Objective:
             "certify=True does not work on a stream: a bound on the rows that were kept would not hold for all rows. "
             "Set certify=False, or fit the selector itself on all rows."
         )
+    if getattr(selector, "marginals", False):
+        raise ValueError(
+            "marginals=True does not work on a stream: the pool cannot tell which combinations the shares will need. "
+            "Set marginals=False, or fit the selector itself on all rows."
+        )
     if reason := objective._why_not_streamable():
         raise ValueError(
             f"{type(objective).__name__} does not work on a stream: {reason}. Use the default objective on features, "
@@ -67,7 +72,7 @@ def group_rule(selector: Selector) -> tuple[str, dict[Any, Any] | None]:
     """The parameter that divides the rows among the groups, and its entries if it has one for each group."""
     name = "quotas" if selector._limit_name == "quotas" else "shares"
     rule = getattr(selector, name)
-    return name, dict(rule.items()) if hasattr(rule, "items") and not getattr(selector, "marginals", False) else None
+    return name, dict(rule.items()) if hasattr(rule, "items") else None
 
 
 def represents_rows(objective: Objective) -> bool:

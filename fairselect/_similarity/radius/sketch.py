@@ -37,10 +37,11 @@ class Sketches(NamedTuple):
 
 def sketches_of(metric: Metric, n_pairs: float) -> Sketches:
     n_rows, n_columns = metric.X.shape
+    has_no_zero_rows = not metric.is_zero.any()  # they count as further away than they lie
     if metric.is_sparse:
         rows = metric.read(slice(None))
         error = _error(np.diff(rows.indptr).max(), np.float64)
-        return Sketches(rows, row_norms(rows, squared=True) + metric.is_zero, error, 1.0, True)
+        return Sketches(rows, row_norms(rows, squared=True), error, 1.0, has_no_zero_rows)
 
     sample = metric.read(fixed_sample(n_rows, _SAMPLE_ROWS))
     origin = sample.mean(axis=0)
@@ -53,8 +54,8 @@ def sketches_of(metric: Metric, n_pairs: float) -> Sketches:
         coordinates[rows] = centred if axes is None else _projected(centred, axes)
 
     parallel_for(sketch, row_chunks(metric.X))
-    norms = np.einsum("ij,ij->i", coordinates, coordinates, dtype=np.float64) + metric.is_zero / unit**2
-    return Sketches(coordinates, norms, _error(coordinates.shape[1], dtype), unit, axes is None)
+    norms = np.einsum("ij,ij->i", coordinates, coordinates, dtype=np.float64)
+    return Sketches(coordinates, norms, _error(coordinates.shape[1], dtype), unit, axes is None and has_no_zero_rows)
 
 
 def _plan(sample: Array, reach: float) -> tuple[Array | None, type]:

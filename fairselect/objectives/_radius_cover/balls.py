@@ -47,10 +47,11 @@ class Balls:
         self.whole = None if graph is None else self.by_row(graph, data.candidates)
         """Rows of X by clients, if the pairs fit in memory."""
 
-    def edges(self) -> Any:
-        """The graph that the solvers see. It reaches every client that any candidate does.
+    def edges(self) -> tuple[Any, Array]:
+        """The graph that the solvers see, and the rows that have all their edges in it.
 
-        It has no edges from a row that overlaps with the existing ones, so that such a row is the last to be chosen.
+        It reaches every client that any candidate does. A row that overlaps with the existing ones has no edges
+        beyond what that takes, so it is the last to be chosen.
         """
         servers = self.data.candidates
         if not self.are_queries:
@@ -59,9 +60,9 @@ class Balls:
             kept = servers[self.thinned(servers, self.clients, self.data.groups[servers])]
             edges = self.by_row(self.search.graph(kept, self.clients), kept)
         elif len(servers) < len(self.data.candidates):
-            edges = self.by_row(self.whole[servers], servers)
+            kept, edges = servers, self.by_row(self.whole[servers], servers)
         else:
-            return self.whole
+            return self.whole, servers
         if not self.are_queries:
             edges = edges + self._links(servers, servers)
         for rows in (servers, np.setdiff1d(self.data.candidates, servers)):
@@ -69,7 +70,7 @@ class Balls:
             orphans = np.flatnonzero(~is_reached & (self.weights > 0))
             nearest = self._searched(rows, orphans).nearest
             edges = edges + self._links(rows[nearest[nearest >= 0]], orphans[nearest >= 0])
-        return edges
+        return edges, kept
 
     def thinned(self, rows: Array, others: Array, groups: Array | None = None) -> Array:
         """A mask of the rows, whose pairs with the others fit in memory. The more pairs, the lower a row's chance.

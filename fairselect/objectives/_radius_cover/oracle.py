@@ -22,9 +22,9 @@ _THINNED = (
 
 class RadiusOracle(CoverOracle):
     def __init__(self, balls: Balls) -> None:
-        edges = balls.edges()
+        edges, complete_rows = balls.edges()
         super().__init__(balls.data, edges, balls.weights)
-        self.balls = balls
+        self.balls, self._lacks_edges = balls, np.bincount(complete_rows, minlength=balls.data.n_rows) == 0
         plan = f"a graph of {edges.nnz:,} pairs within the radius"
         self.traits = replace(self.traits, plan=plan, surrogate=edges is not balls.whole, similarity=balls.description)
         if balls.whole is None:
@@ -33,6 +33,14 @@ class RadiusOracle(CoverOracle):
             self.notes.append(f"Coverage leaves out {n_unreachable:,} rows that have no candidate within the radius.")
         if balls.is_overlap.any():
             self.notes.append(f"{balls.is_overlap.sum():,} rows are within the radius of an existing row.")
+
+    def clear(self) -> None:
+        super().clear()
+        self._is_value_true = True
+
+    def add(self, row: int) -> None:
+        super().add(row)
+        self._is_value_true &= not self._lacks_edges[row]
 
     def evaluate(self, order: Array) -> Evaluation:
         balls, weights = self.balls, self.weights
@@ -47,7 +55,9 @@ class RadiusOracle(CoverOracle):
         return Evaluation(float((weights * is_covered).sum()), gains, stands_for, coverage, nearest)
 
     def gain_bounds(self, candidates: Array) -> Array | None:
-        """All the weight within each row's radius that the stored edges leave uncovered."""
+        """The uncovered weight within each row's radius. On top of an understated value, it would bound nothing."""
+        if not self._is_value_true:
+            return None
         balls, left = self.balls, self.weights * (self.times_covered == 0)
         if balls.whole is not None:
             return (balls.whole @ left)[candidates]
