@@ -165,7 +165,9 @@ def test_the_units_of_X_and_of_the_scores_change_nothing():
 def test_weight_moves_the_selection_from_one_term_to_the_other():
     fits = [next_to_label(terms=[(1 - weight, "facility_location"), (weight, "scores")]) for weight in (0, 0.3, 1)]
     assert (np.diff([DOUBT[fit.indices_].sum() for fit in fits]) > 0).all()
-    assert np.array_equal(fits[0].indices_, FairCoverSelector(n_samples=30, refine=0).fit(DIGITS, DIGIT_CLASSES).indices_)
+    assert np.array_equal(
+        fits[0].indices_, FairCoverSelector(n_samples=30, refine=0).fit(DIGITS, DIGIT_CLASSES).indices_
+    )
     assert set(fits[1].representative_) == set(fits[1].indices_)
 
 

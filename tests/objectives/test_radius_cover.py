@@ -157,10 +157,14 @@ def test_a_thinned_graph_keeps_values_and_bounds_true(given):
         sample_weight=rng.random(600), initial=[4],
     )[given]  # fmt: skip
     value_of = plain_value(data, radius, **arguments)
-    thinned, whole = (deduplicated(data, radius, "euclidean", kind, True, **arguments) for kind in (ShortOfMemory, RadiusCover))
+    thinned, whole = (
+        deduplicated(data, radius, "euclidean", kind, True, **arguments) for kind in (ShortOfMemory, RadiusCover)
+    )
     assert any("too many pairs" in note for note in thinned.report().notes)
     assert thinned.value_ == pytest.approx(value_of(thinned.indices_)) == whole.value_
-    assert 0.6 * whole.bound_ <= thinned.bound_ <= len(whole.indices_) <= len(thinned.indices_) <= len(whole.indices_) + 3
+    assert (
+        0.6 * whole.bound_ <= thinned.bound_ <= len(whole.indices_) <= len(thinned.indices_) <= len(whole.indices_) + 3
+    )
     thinned, whole = (
         FairCoverSelector(kind(radius), n_samples=3, certify=True, refine=0.1).fit(data, **arguments)
         for kind in (ShortOfMemory, RadiusCover)
