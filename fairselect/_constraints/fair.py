@@ -28,13 +28,7 @@ class FairShares(ConstraintPath[PartitionConstraint]):
         return sizes[:, None] * self.low, sizes[:, None] * self.high
 
     def count_bounds(self, sizes: Array) -> tuple[Array, Array]:
-        low, high = map(snapped, self.intervals(sizes))
-        # An interval that holds no whole number allows the one on either side.
-        is_empty = np.ceil(low) > np.floor(high)
-        least, most = np.ceil(low) - is_empty, np.floor(high) + is_empty
-        # If those cannot add up to the size, every bound is rounded outward.
-        outward = ((least.sum(axis=1) > sizes) | (most.sum(axis=1) < sizes))[:, None]
-        return np.where(outward, np.floor(low), least).astype(np.int64), np.where(outward, np.ceil(high), most)
+        return whole_row_bounds(*self.intervals(sizes), sizes, starts=np.array([0]))
 
     def constraint(self, level: float) -> PartitionConstraint:
         least, most = self.count_bounds(np.array([level]))
@@ -126,21 +120,41 @@ class FairShares(ConstraintPath[PartitionConstraint]):
         return None
 
 
-class BalancedShares(FairShares):
+class Balance:
     """Equal shares, except that a group too small for its share gives all its rows."""
 
+    def __init__(self, available: Array) -> None:
+        self._available, self._heights = available, np.unique(np.append(available, 0))
+        self._sizes_at_heights = np.array([np.minimum(available, height).sum() for height in self._heights])
+
+    def intervals(self, sizes: Array, tolerance: float) -> tuple[Array, Array]:
+        height, whole = np.interp(sizes, self._sizes_at_heights, self._heights)[:, None], self._available
+        low = np.where(whole <= snapped(height), whole, height * (1 - tolerance))
+        return low, np.minimum(whole, height * (1 + tolerance))
+
+
+class BalancedShares(FairShares):
     def __init__(self, ground: GroundSet, tolerance: float) -> None:
         n_groups = len(ground.labels)
         super().__init__(ground, np.zeros(n_groups), np.ones(n_groups))
         self.tolerance, self.is_owed_rows = tolerance, np.ones(n_groups, bool)
-        self._available = ground.sizes if ground.is_candidate.all() else ground.supply
-        self._heights = np.unique(np.append(self._available, 0))
-        self._sizes_at_heights = np.array([np.minimum(self._available, height).sum() for height in self._heights])
+        self._balance = Balance(ground.sizes if ground.is_candidate.all() else ground.supply)
 
     def intervals(self, sizes: Array) -> tuple[Array, Array]:
-        height, whole = np.interp(sizes, self._sizes_at_heights, self._heights)[:, None], self._available
-        low = np.where(whole <= snapped(height), whole, height * (1 - self.tolerance))
-        return low, np.minimum(whole, height * (1 + self.tolerance))
+        return self._balance.intervals(sizes, self.tolerance)
+
+
+def whole_row_bounds(low: Array, high: Array, sizes: Array, starts: Array) -> tuple[Array, Array]:
+    """Bounds on counts from real ones, with a row for each size. ``starts`` holds each column's first group."""
+    low, high = snapped(low), snapped(high)
+    # An interval that holds no whole number allows the one on either side.
+    is_empty = np.ceil(low) > np.floor(high)
+    least, most = np.ceil(low) - is_empty, np.floor(high) + is_empty
+    # If a column's cannot add up to the size, all its bounds are rounded outward.
+    fewest_rows, most_rows = np.add.reduceat(least, starts, axis=1), np.add.reduceat(most, starts, axis=1)
+    outward = (fewest_rows > sizes[:, None]) | (most_rows < sizes[:, None])
+    outward = np.repeat(outward, np.diff(starts, append=low.shape[1]), axis=1)
+    return np.where(outward, np.floor(low), least).astype(np.int64), np.where(outward, np.ceil(high), most)
 
 
 def snapped(counts: Array) -> Array:

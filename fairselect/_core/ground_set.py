@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from fairselect._core.marginals import Marginals
 from fairselect._utils.arrays import Array
 
 
@@ -20,6 +22,8 @@ class GroundSet:
     """Rows in each group of the whole data, of which ``groups`` may list only a pool."""
     masses: Array
     """The same, with each row counted by its weight. Proportional shares follow these."""
+    marginals: Marginals | None = None
+    """If each group column has shares of its own. The groups are then combinations, with their codes for labels."""
 
     @classmethod
     def of_groups(cls, groups: Array, initial: Array) -> "GroundSet":
@@ -45,6 +49,15 @@ class GroundSet:
     @cached_property
     def has_unequal_costs(self) -> bool:
         return bool(np.ptp(self.costs[self.candidates]))
+
+    @property
+    def keys(self) -> list[Any]:
+        """What has a share, as the user names it: the groups, or with marginals each ``(column, label)``."""
+        return self.marginals.keys if self.marginals else self.labels
+
+    def by_label(self, amounts: Array) -> Array:
+        """For each of `keys`, from an amount for each group."""
+        return self.marginals.totals(amounts) if self.marginals else amounts
 
     def counts(self, rows: Array | slice) -> Array:
         return np.bincount(self.groups[rows], minlength=len(self.labels))

@@ -39,6 +39,8 @@ def check_shardable(objective: Objective, options: SolverOptions, reading: dict[
             "certify=True does not work on a Dask collection: the solver sees only candidates, and a bound on those "
             f"would not hold for all rows. Set certify=False, or pass {_COMPUTE}."
         )
+    if reading.get("marginals"):
+        raise ValueError(f"marginals=True does not work on a Dask collection. Pass {_COMPUTE}.")
     for name in _UNSUPPORTED:
         if reading.get(name) is not None:
             raise ValueError(f"{name} does not work on a Dask collection. Leave it out, or pass {_COMPUTE}.")

@@ -81,6 +81,7 @@ class KnapsackPartitionSelector(_BudgetSelector):
         shares: Any = "proportional",
         cost_by: Any = None,
         group_by: Any = None,
+        marginals: bool = False,
         features: Any = "numeric",
         algorithm: str = "auto",
         refine: float = 1.0,
@@ -98,6 +99,7 @@ class KnapsackPartitionSelector(_BudgetSelector):
         self.shares = shares
         self.cost_by = cost_by
         self.group_by = group_by
+        self.marginals = marginals
         self.features = features
         self.algorithm = algorithm
         self.refine = refine
@@ -180,6 +182,7 @@ class NonmonotoneCoverSelector(_BudgetSelector):
         threshold: float | None = None,
         shares: Any = "proportional",
         group_by: Any = None,
+        marginals: bool = False,
         features: Any = "numeric",
         algorithm: str = "auto",
         refine: float = 1.0,
@@ -198,6 +201,7 @@ class NonmonotoneCoverSelector(_BudgetSelector):
         self.threshold = threshold
         self.shares = shares
         self.group_by = group_by
+        self.marginals = marginals
         self.features = features
         self.algorithm = algorithm
         self.refine = refine

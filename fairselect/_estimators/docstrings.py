@@ -14,6 +14,9 @@ threshold : float, default=None
     "solver": """\
 group_by : column name or list of them, default=None
     Columns of a frame X that hold the groups. They are not used as features.
+marginals : bool, default=False
+    Give each group column shares of its own, in place of shares for their combinations. A 0/1 matrix of tags
+    counts as one column for each tag. Only `FairCoverSelector` can, with ``algorithm="auto"``, and not on Dask.
 features : {"numeric", "table"} or TableEncoder, default="numeric"
     With "table", X is a raw frame. Numbers, categories, dates, text and gaps are encoded so that no
     column dominates, identifiers are left out, and the report says what was done with each column.
@@ -41,7 +44,8 @@ ranking_, gains_, coverage_path_ : ndarray
     The same rows, most useful first with the groups interleaved; each one's gain in that order;
     and the coverage of each prefix.
 weights_ : ndarray of float
-    Aligned with ``indices_``: how many rows each stands for, scaled to a mean of 1 in each group.
+    Aligned with ``indices_``: how many rows each stands for, scaled to a mean of 1 in each group
+    (with ``marginals``, for each label of each column).
 representative_ : ndarray of int
     For each row of X (or of ``query``), the position of the selected row that stands for it, or -1.
     Only for objectives that represent rows: `FacilityLocation` and `RadiusCover`.
@@ -52,7 +56,7 @@ value_, coverage_ : float
 reached_ : bool
     Whether the target was met. True with a limit.
 group_counts_ : dict
-    Selected rows by group label.
+    Selected rows by group label or, with ``marginals``, by ``(column, label)``.
 bound_, gap_ : float
     With ``certify``: a proven bound on the optimum, and how far the result may be from it.
 n_queries_ : int

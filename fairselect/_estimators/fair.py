@@ -4,13 +4,24 @@ from numbers import Integral
 from typing import Any
 
 from fairselect._constraints.fair import BalancedShares, FairShares
+from fairselect._constraints.marginal.clash import check_size, check_some_size
+from fairselect._constraints.marginal.shares import MarginalShares
 from fairselect._core.ground_set import GroundSet
+from fairselect._core.marginals import Marginals
 from fairselect._core.request import Request
 from fairselect._estimators.docstrings import with_shared_docs
 from fairselect._estimators.selector import Selector
 from fairselect._inputs.parameters import check_shares
-from fairselect._inputs.shares import require_candidates, share_bounds
+from fairselect._inputs.shares import (
+    RULES,
+    check_column_shares,
+    column_rules,
+    is_by_column,
+    require_candidates,
+    share_bounds,
+)
 from fairselect._solvers.bicriteria.solvers import FairBlocks
+from fairselect._solvers.marginal.solver import MarginalSearch
 from fairselect._solvers.solver import Solver
 from fairselect.objectives import Objective
 
@@ -30,7 +41,8 @@ class FairCoverSelector(Selector):
     %(target)s
     shares : "proportional", "equal", "balanced" or dict, default="proportional"
         A dict maps each label to a share (shares are normalised) or to a ``(low, high)`` pair.
-        "balanced" is as equal as the group sizes allow.
+        "balanced" is as equal as the group sizes allow. With ``marginals``, this is one rule for all columns,
+        or a dict from column to rule; the columns that it leaves out are "proportional".
     tolerance : float, default=0.1
         A single share s means the bounds ``s * (1 - tolerance)`` and ``s * (1 + tolerance)``.
     %(solver)s
@@ -62,6 +74,7 @@ class FairCoverSelector(Selector):
         shares: Any = "proportional",
         tolerance: float = 0.1,
         group_by: Any = None,
+        marginals: bool = False,
         features: Any = "numeric",
         algorithm: str = "auto",
         refine: float = 1.0,
@@ -79,6 +92,7 @@ class FairCoverSelector(Selector):
         self.shares = shares
         self.tolerance = tolerance
         self.group_by = group_by
+        self.marginals = marginals
         self.features = features
         self.algorithm = algorithm
         self.refine = refine
@@ -90,10 +104,28 @@ class FairCoverSelector(Selector):
         self.verbose = verbose
 
     def _check_parameters(self) -> Objective:
-        check_shares(self.shares, ("proportional", "equal", "balanced"))
-        return super()._check_parameters()
+        objective = super()._check_parameters()
+        if self.marginals:
+            check_column_shares(self.shares)
+        elif is_by_column(self.shares):
+            raise ValueError(
+                f"shares={self.shares!r} has a rule for each column, which needs marginals=True. "
+                "Without it, shares must be a dict from label to number."
+            )
+        else:
+            check_shares(self.shares, RULES)
+        return objective
+
+    def _check_marginals(self) -> None:
+        if self.algorithm == "block":
+            raise ValueError(
+                "marginals=True does not work with algorithm='block': the paper's algorithm needs each row to be in "
+                "one group. Use algorithm='auto', or marginals=False for shares of the combinations."
+            )
 
     def _request(self, ground: GroundSet) -> Request:
+        if ground.marginals:
+            return self._marginal_request(ground, ground.marginals)
         if isinstance(self.shares, str) and self.shares == "balanced":
             path: FairShares = BalancedShares(ground, float(self.tolerance))
         else:
@@ -104,16 +136,29 @@ class FairCoverSelector(Selector):
         if self.n_samples is None:
             path.check_initial()
             return Request(path)
-        n_rows = int(ground.sizes.sum())
-        is_count = isinstance(self.n_samples, Integral)
-        size = int(self.n_samples if is_count else float(self.n_samples) * n_rows + 0.5 + 1e-9)
+        path.check(size := self._size(ground))
+        return Request(path, path.constraint(size))
+
+    def _marginal_request(self, ground: GroundSet, marginals: Marginals) -> Request:
+        path = MarginalShares(ground, marginals, column_rules(self.shares, float(self.tolerance), ground, marginals))
+        if self.n_samples is None:
+            check_some_size(path)
+            return Request(path)
+        check_size(path, size := self._size(ground))
+        return Request(path, path.constraint(size))
+
+    def _size(self, ground: GroundSet) -> int:
+        n_rows, n_samples = int(ground.sizes.sum()), self.n_samples or 0
+        size = int(n_samples if isinstance(n_samples, Integral) else float(n_samples) * n_rows + 0.5 + 1e-9)
         if not size:
             raise ValueError(
                 f"n_samples={self.n_samples} of {n_rows} rows rounds to 0 rows. "
                 "Use a larger fraction, or an int for a count."
             )
-        path.check(size)
-        return Request(path, path.constraint(size))
+        return size
+
+    def _default_solver(self, refine: float, seed: int) -> Solver:
+        return MarginalSearch(refine, seed) if self.marginals else super()._default_solver(refine, seed)
 
     def _paper_solver(self, seed: int) -> Solver:
         return FairBlocks(self.epsilon, self.alpha)

@@ -48,6 +48,7 @@ class QuotaSelector(Selector):
         *,
         quotas: Any = None,
         group_by: Any = None,
+        marginals: bool = False,
         features: Any = "numeric",
         algorithm: str = "auto",
         refine: float = 1.0,
@@ -59,6 +60,7 @@ class QuotaSelector(Selector):
         self.objective = objective
         self.quotas = quotas
         self.group_by = group_by
+        self.marginals = marginals
         self.features = features
         self.algorithm = algorithm
         self.refine = refine

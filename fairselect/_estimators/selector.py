@@ -14,7 +14,7 @@ from fairselect._core.request import Request
 from fairselect._core.shard import Shardable
 from fairselect._core.values import Solution
 from fairselect._estimators.base import BaseSelector
-from fairselect._estimators.shortfalls import warn_of_shortfalls
+from fairselect._estimators.shortfalls import refuse_clashing_shares, warn_of_shortfalls
 from fairselect._estimators.summary import fitted_attributes, report_contents
 from fairselect._inputs.arguments import OTHER_ROWS
 from fairselect._inputs.containers import is_dask
@@ -69,7 +69,7 @@ class Selector(BaseSelector):
         y : array-like of shape (n_rows,), default=None
             Class labels serve as the groups if there are no others. A regression target is ignored.
         groups : array-like of shape (n_rows,) or (n_rows, n_attributes), default=None
-            Any hashable labels. Several columns mean their combinations.
+            Any hashable labels. Several columns mean their combinations, unless ``marginals`` is set.
         initial : array-like, default=None
             Positions, or a mask, of rows that must be in the result.
         sample_weight : array-like of shape (n_rows,), default=None
@@ -109,6 +109,7 @@ class Selector(BaseSelector):
         with running(1 if objective._runs_user_code() and not is_dask(X) else self.n_jobs, self.verbose):
             select = self._select_on_dask if is_dask(X) else self._select
             inputs, request, result = select(objective, options, X, y, arguments | self._reading())
+        refuse_clashing_shares(request, result)
         title = f"{type(self).__name__} with {type(objective).__name__}"
         title += ", by the paper's algorithm" if options.solver.is_bicriteria else ""
         contents = report_contents(title, inputs, request, result, getattr(self, "budget", None), self._has_costs)
@@ -153,7 +154,8 @@ class Selector(BaseSelector):
 
     def _reading(self) -> dict[str, Any]:
         """The parameters that say how to read X."""
-        return {"group_by": self.group_by, "cost_by": getattr(self, "cost_by", None), "features": self.features}
+        reading = {"group_by": self.group_by, "cost_by": getattr(self, "cost_by", None), "features": self.features}
+        return reading | ({"marginals": True} if self.marginals else {})
 
     def _full_request(self, ground: GroundSet) -> Request:
         request = self._request(ground)
@@ -177,6 +179,9 @@ class Selector(BaseSelector):
         check_numbers(**parameters)
         check_choice("algorithm", self.algorithm, ("auto", "block"))
         check_choice("certify", self.certify, (True, False))
+        check_choice("marginals", self.marginals, (True, False))
+        if self.marginals:
+            self._check_marginals()
         as_encoder(self.features)
         if not isinstance(self.verbose, int):
             check_choice("verbose", self.verbose, ("auto", True, False))
@@ -189,6 +194,12 @@ class Selector(BaseSelector):
         if self._paper_solver(seed=0).needs_monotone:
             require_monotone(objective, type(self).__name__)
         return objective
+
+    def _check_marginals(self) -> None:
+        raise ValueError(
+            f"{type(self).__name__} does not take marginals=True. Use FairCoverSelector for shares on each column, "
+            "or marginals=False to treat the columns' combinations as the groups."
+        )
 
     def _check_request(self, n_rows: int, y: Any, **fit_params: Any) -> None:
         check_optional_inputs(self._check_parameters(), fit_params)

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from fairselect._constraints.fair import FairShares
+from fairselect._constraints.marginal.clash import check_proportions, why_no_larger
+from fairselect._constraints.marginal.shares import MarginalShares
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.request import Request
 from fairselect._estimators.summary import both_numbers
@@ -12,8 +14,15 @@ from fairselect._solvers.fit import FitResult
 from fairselect._utils.warnings import TargetNotReachedWarning, listing, warn_user
 
 
+def refuse_clashing_shares(request: Request, result: FitResult) -> None:
+    """Rounding lets a few rows meet almost any shares, so with a target a clash matters only once it is missed."""
+    if isinstance(request.path, MarginalShares) and not result.reached:
+        check_proportions(request.path)
+
+
 def warn_of_shortfalls(ground: GroundSet, request: Request, result: FitResult) -> None:
-    path, counts = request.path, ground.counts(result.ranking)
+    path, counts = request.path, ground.by_label(ground.counts(result.ranking))
+    size = len(result.ranking)
     if result.target is not None and not result.reached:
         wanted, found = (both_numbers(result, value) for value in (result.target, result.evaluation.value))
         warn_user(
@@ -22,13 +31,13 @@ def warn_of_shortfalls(ground: GroundSet, request: Request, result: FitResult) -
             TargetNotReachedWarning,
         )
     if path and (left_out := np.flatnonzero(path.is_owed_rows & (counts == 0))).size:
-        if isinstance(path, FairShares):
-            cause = f"The bounds allow that at {counts.sum()} rows. Select more rows, or raise these groups' shares."
+        if isinstance(path, FairShares | MarginalShares):
+            cause = f"The bounds allow that at {size} rows. Select more rows, or raise these groups' shares."
         elif result.coverage(result.evaluation.value) >= 1:
             cause = "None of their rows adds value. For rows from every group, use FairCoverSelector."
         else:
             cause = "None of their rows was both affordable and needed. Raise the budget or the target."
-        labels = listing((ground.labels[group] for group in left_out), 30)
+        labels = listing((ground.keys[group] for group in left_out), 30)
         warn_user(f"No row was selected from the groups {labels}. {cause}")
 
 
@@ -44,4 +53,6 @@ def _likely_cause(ground: GroundSet, path: Any, result: FitResult) -> str:
             f"The shares allow at most {path.largest} rows, since group {scarce!r} runs out. "
             "Lower the target, or use shares='balanced'."
         )
+    if isinstance(path, MarginalShares):
+        return why_no_larger(path)
     return "The shares keep out rows that the target needs. Lower the target, or widen the shares."

@@ -1,23 +1,33 @@
 """A fit's result in the user's terms: fitted attributes, and the report's contents."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.fair import FairShares
+from fairselect._constraints.marginal.raking import raked
+from fairselect._constraints.marginal.shares import MarginalShares
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.request import Request
+from fairselect._core.values import Evaluation
 from fairselect._inputs import Inputs
 from fairselect._solvers.fit import FitResult
-from fairselect._utils.arrays import Array
+from fairselect._utils.arrays import Array, ratio
+
+_RAKING_STEPS = 500
+_BY_COLUMN = "Each line is a column and one of its labels, so the shares add up to 100% within each column."
+_SHAPING_ARGUMENTS = ("sample_weight", "query", "existing")
+"""They change what shares and coverage mean, so the plots name them."""
 
 
 def fitted_attributes(inputs: Inputs, request: Request, result: FitResult, has_costs: bool) -> dict[str, Any]:
     ground, ranking, evaluation = inputs.ground, result.ranking, result.evaluation
     indices, labels = np.sort(ranking), ground.labels
+    label_of = cache(ground.marginals.combination) if ground.marginals else labels.__getitem__
     attributes = {
         "n_rows_in_": len(ground.groups),
         "n_features_in_": inputs.n_columns,
@@ -29,8 +39,8 @@ def fitted_attributes(inputs: Inputs, request: Request, result: FitResult, has_c
         "coverage_": float(result.coverage(evaluation.value)),
         "coverage_path_": result.coverage(evaluation.prefix_values()),
         "reached_": result.reached,
-        "group_counts_": dict(zip(labels, ground.counts(indices).tolist(), strict=True)),
-        "selected_groups_": [labels[group] for group in ground.groups[indices].tolist()],
+        "group_counts_": dict(zip(ground.keys, ground.by_label(ground.counts(indices)).tolist(), strict=True)),
+        "selected_groups_": [label_of(group) for group in ground.groups[indices].tolist()],
         "n_queries_": int(result.n_queries),
     }
     if inputs.column_names is not None:
@@ -52,6 +62,8 @@ def _weights(ground: GroundSet, rows: Array, stands_for: Array | None) -> Array:
     # A row that represents no row of positive weight counts like the lightest that does.
     stands_for = np.where(stands_for > 0, stands_for, min(1, stands_for[stands_for > 0].min(initial=1)))
     groups = ground.groups[rows]
+    if ground.marginals:
+        return raked(stands_for, ground.marginals.members[groups], np.ones(len(rows)), _RAKING_STEPS)
     return stands_for * np.bincount(groups)[groups] / np.bincount(groups, stands_for)[groups]
 
 
@@ -75,15 +87,15 @@ def report_contents(
 ) -> dict[str, Any]:
     """Only built-in types, so that pickles do not depend on this package's classes."""
     ground, path, rows = inputs.ground, request.path, result.ranking
-    counts = ground.counts(rows)
+    counts = ground.by_label(ground.counts(rows))
     columns = {
-        "rows": ground.sizes,
+        "rows": ground.by_label(ground.sizes),
         "selected": counts,
         "share": counts / max(len(rows), 1),
-        "population_share": ground.masses / ground.masses.sum(),
-        "coverage": result.evaluation.group_coverage,
+        "population_share": ground.by_label(ground.masses).clip(0) / ground.masses.sum(),
+        "coverage": _coverage_by_label(ground, result.evaluation),
     }
-    if isinstance(path, FairShares):
+    if isinstance(path, FairShares | MarginalShares):
         columns["low"], columns["high"] = (
             bounds[0] / max(len(rows), 1) for bounds in path.intervals(np.array([max(len(rows), 1)]))
         )
@@ -96,11 +108,32 @@ def report_contents(
     lists = {name: values.tolist() for name, values in columns.items() if values is not None}
     groups = [
         {"label": label} | {name: values[code] for name, values in lists.items()}
-        for code, label in enumerate(ground.labels)
+        for code, label in enumerate(ground.keys)
     ]
-    notes = (*result.notes, *_input_notes(inputs.data), *_rounding_note(columns), *_negative_coverage_note(columns))
-    contents = {"title": title, "groups": groups, "totals": _totals(inputs, request, result), "notes": notes}
+    notes = (
+        *result.notes,
+        *([_BY_COLUMN] if ground.marginals else []),
+        *_input_notes(inputs.data),
+        *_rounding_note(columns, len(rows)),
+        *_negative_coverage_note(columns),
+    )
+    contents: dict[str, Any] = {
+        "title": title,
+        "groups": groups,
+        "totals": _totals(inputs, request, result),
+        "notes": notes,
+    }
+    contents["arguments"] = [name for name in _SHAPING_ARGUMENTS if getattr(inputs.data, name) is not None]
+    contents["group_columns"] = list(ground.marginals.columns) if ground.marginals else []
     return contents | ({"columns": dict(inputs.encoder.notes_)} if inputs.encoder else {})
+
+
+def _coverage_by_label(ground: GroundSet, evaluation: Evaluation) -> Array | None:
+    """With marginals, only an objective that says how its groups' coverage adds up has any."""
+    coverage, stakes = evaluation.group_coverage, getattr(evaluation, "group_stakes", None)
+    if not ground.marginals or coverage is None:
+        return coverage
+    return None if stakes is None else ratio(ground.by_label(coverage * stakes), ground.by_label(stakes))
 
 
 def _input_notes(data: Data) -> Iterator[str]:
@@ -117,12 +150,10 @@ def _input_notes(data: Data) -> Iterator[str]:
         yield f"Rows count by sample_weight, in {where}."
 
 
-def _rounding_note(columns: dict[str, Any]) -> list[str]:
+def _rounding_note(columns: dict[str, Any], size: int) -> list[str]:
     if "low" not in columns:
         return []
-    outside = (
-        np.maximum(columns["low"] - columns["share"], columns["share"] - columns["high"]) * columns["selected"].sum()
-    )
+    outside = np.maximum(columns["low"] - columns["share"], columns["share"] - columns["high"]) * size
     is_rounded = 1e-6 < outside.max() < 1
     return ["Rows are whole, so a share may lie outside its bounds by less than one row."] * bool(is_rounded)
 

@@ -1,6 +1,6 @@
 """Everything that ``fit`` is given, checked against each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from fairselect._inputs.arguments import OTHER_ROWS, PER_ROW, aligned, read_numb
 from fairselect._inputs.containers import column_names, count_rows
 from fairselect._inputs.features import as_matrix, split_columns
 from fairselect._inputs.labels import Labels, as_columns, combine, encode, holds_classes
+from fairselect._inputs.marginals import listed_names, read_marginals
 from fairselect._inputs.other_rows import like_X, other_matrix
 from fairselect._inputs.parameters import as_encoder
 from fairselect._inputs.tables.encoder import TableEncoder
@@ -42,8 +43,9 @@ class Inputs:
 
 
 def read_inputs(
-    X: Any, y: Any = None, *, group_by: Any = None, cost_by: Any = None, features: Any = "numeric", **arguments: Any
-) -> Inputs:
+    X: Any, y: Any = None, *, group_by: Any = None, cost_by: Any = None, features: Any = "numeric",
+    marginals: bool = False, **arguments: Any,
+) -> Inputs:  # fmt: skip
     """``arguments`` are those of ``fit`` (see `FIT_ARGUMENTS`), and None for one means that it was not given."""
     given = {name: value for name, value in arguments.items() if value is not None}
     table, group_columns, cost_column = split_columns(X, group_by, cost_by)
@@ -58,14 +60,19 @@ def read_inputs(
     matrix = None if encoder else as_matrix(table)
     n_rows = count_rows(table if matrix is None else matrix)
     y = aligned(y, "y", X, n_rows)
+    group_names = None
     if _lists_columns(given.get("groups"), n_rows):
+        group_names = listed_names(given["groups"])
         columns = [column for part in given["groups"] for column in as_columns(aligned(part, "groups", X, n_rows))]
         given["groups"] = np.stack([column.astype(object) for column in columns], axis=1)
     given |= {name: aligned(given[name], name, X, n_rows) for name in PER_ROW if name in given}
-    labels, strata, grouping = _groups_and_strata(y, given.get("groups"), group_by, n_rows)
+    if marginals:
+        by_column, labels, strata, grouping = read_marginals(y, given.get("groups"), group_by, group_names)
+    else:
+        by_column, (labels, strata, grouping) = None, _groups_and_strata(y, given.get("groups"), group_by, n_rows)
     weights = read_weights(given["sample_weight"]) if "sample_weight" in given else None
     scores = read_numbers(given["scores"], "scores", may_be_negative=True) if "scores" in given else None
-    ground = _ground_set(labels, weights, given, X)
+    ground = replace(_ground_set(labels, weights, given, X), marginals=by_column)
     others = {name: like_X(given[name], name, X, table) for name in OTHER_ROWS if name in given}
 
     if encoder:

@@ -1,0 +1,1 @@
+"""The solver for shares on several columns. It asks objectives for gains and losses, and nothing else."""
