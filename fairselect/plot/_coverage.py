@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from fairselect.plot._drawing import axes_or_new, plain_legend
-from fairselect.plot._selector import fitted_selector
+from fairselect.plot._selector import fitted_selector, was_given
 
 
 def coverage_curve(selector: Any, *, label: str | None = None, ax: Axes | None = None) -> Axes:
@@ -26,13 +26,18 @@ def coverage_curve(selector: Any, *, label: str | None = None, ax: Axes | None =
     Axes
     """
     selector = fitted_selector(selector)
+    if not hasattr(selector, "coverage_path_"):
+        raise ValueError(
+            f"{type(selector).__name__} does not choose rows by coverage, so it has no coverage curve. "
+            "Its report() compares the subset with random ones, and the other plots work."
+        )
     path = np.asarray(selector.coverage_path_)
     ax = axes_or_new(ax, (6.4, 4))
     last = [len(path) - 1] if len(path) else []
     (line,) = ax.plot(np.arange(1, len(path) + 1), path, marker="o", markevery=last, label=label)
     if (target := getattr(selector, "coverage", None)) is not None:
         ax.axhline(target, color=line.get_color(), linestyle=":", linewidth=1)
-    ax.set(xlabel="Rows selected", ylabel="Coverage")
+    ax.set(xlabel="Rows selected", ylabel=_axis_name(selector))
     if len(path) and path[-1] > 0 > ax.dataLim.y0:
         # Until every group has a row, coverage is far below 0, which would flatten the rest of the curve.
         ax.set_ylim(0, 1.06 * ax.dataLim.y1)
@@ -43,6 +48,11 @@ def coverage_curve(selector: Any, *, label: str | None = None, ax: Axes | None =
         handles = _labelled_artists(ax)
         plain_legend(ax, handles, [handle.get_label() for handle in handles], loc="lower right")
     return ax
+
+
+def _axis_name(selector: Any) -> str:
+    name = "Coverage of the query rows" if was_given(selector, "query") else "Coverage"
+    return name + (", beyond the existing rows" if was_given(selector, "existing") else "")
 
 
 def _labelled_artists(ax: Axes) -> list[Any]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
 
 GREY = "#b4b9c0"
 MOST_INCHES = 60
@@ -26,8 +27,9 @@ def one_line(label: Any, most: int = 40) -> str:
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-most // 2 :]}"
 
 
-def plain_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[Any], **options: Any) -> None:
+def plain_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[Any], **options: Any) -> Legend:
     # The texts are set afterwards, because matplotlib may drop a label that starts with "_".
     legend = ax.legend(handles, ["-"] * len(handles), frameon=False, **options)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=one_line(label), **PLAIN)
+    return legend

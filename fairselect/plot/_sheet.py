@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from PIL import Image
 
 from fairselect.plot._drawing import MOST_INCHES, PLAIN, axes_or_new, one_line
-from fairselect.plot._selector import check_aligned, fitted_selector
+from fairselect.plot._selector import Grouping, check_aligned, fitted_selector, grouping
 from fairselect.vision._decode import to_rgb
 from fairselect.vision._source import ImageSource, name_of
 
@@ -22,6 +22,7 @@ def contact_sheet(
     selector: Any,
     images: Any,
     *,
+    column: Any = None,
     columns: int = 10,
     max_per_group: int | None = 30,
     file_names: bool = False,
@@ -34,6 +35,8 @@ def contact_sheet(
     selector : fitted selector
     images : folder, sequence of paths or PIL images, array of images, or torch Dataset
         All the images, aligned with the fitted rows. Only those shown are read.
+    column : hashable, default=None
+        With ``marginals``, the group column to sort the images by. The default is the first.
     columns : int, default=10
         A group with more images goes on in the next row.
     max_per_group : int or None, default=30
@@ -52,7 +55,7 @@ def contact_sheet(
         _check_count("max_per_group", max_per_group)
     source = ImageSource(images)
     check_aligned("images", len(source), selector)
-    rows = _sheet_rows(selector, columns, max_per_group)
+    rows = _sheet_rows(selector, grouping(selector, column), columns, max_per_group)
     columns = max(1, *(len(positions) for _, positions in rows))
 
     side = max(8, min(_TILE_PIXELS, math.isqrt(_MOST_SHEET_PIXELS // (len(rows) * columns))))
@@ -84,18 +87,19 @@ def _check_count(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a positive whole number; got {value!r}.")
 
 
-def _sheet_rows(selector: Any, columns: int, max_per_group: int | None) -> list[tuple[str, list[int]]]:
+def _sheet_rows(selector: Any, by: Grouping, columns: int, max_per_group: int | None) -> list[tuple[str, list[int]]]:
     """Each row's label (empty where a group goes on) and the positions of its images."""
-    group_of = dict(zip(selector.indices_.tolist(), selector.selected_groups_, strict=True))
-    members: dict[Any, list[int]] = {group.label: [] for group in selector.report().groups}
-    for position in selector.ranking_.tolist():
+    group_of = dict(zip(selector.indices_.tolist(), by.selected, strict=True))
+    members: dict[Any, list[int]] = {label: [] for label in by.labels}
+    for position in getattr(selector, "ranking_", selector.indices_).tolist():
         members[group_of[position]].append(position)
     rows = []
     for label, positions in members.items():
         shown = positions[:max_per_group]
         count = f"{len(shown)} of {len(positions):,}" if shown != positions else len(positions)
+        name = one_line(label) if by.column is None else f"{one_line(by.column)}: {one_line(label)}"
         for start in range(0, max(len(shown), 1), columns):
-            rows.append(("" if start else f"{one_line(label)} ({count})", shown[start : start + columns]))
+            rows.append(("" if start else f"{name} ({count})", shown[start : start + columns]))
     return rows
 
 
