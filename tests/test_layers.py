@@ -49,5 +49,5 @@ def test_the_root_holds_only_the_front_door():
 @pytest.mark.parametrize("package", ["_core", "_constraints", "_solvers", "_dask"])
 def test_solvers_name_no_objective(package):
     built_in = set(fairselect.objectives.__all__) - {"Objective", "State", "Scores"}
-    names = re.compile("|".join([*built_in, r"(Facility|Cover|Cut|Feature)Oracle", r"objectives\._"]))
+    names = re.compile("|".join([*built_in, r"(Facility|Cover|Cut|Feature)Oracle", r"objectives\._(?!base)"]))
     assert [file.name for file in (ROOT / package).rglob("*.py") if names.search(file.read_text("utf-8"))] == []

@@ -162,7 +162,7 @@ def test_many_partitions_merge_in_a_tree_and_no_task_joins_most_rows(monkeypatch
     monkeypatch.setattr(pool, "_MERGE_ROWS", 600)
     X, y = make_blobs(12_000, 3, centers=3, random_state=0)
     selector = FairCoverSelector(n_samples=60).fit(chunked(X, 300), y)
-    assert "from 40 partitions through 2 levels of merges" in str(selector.report())
+    assert "from 40 partitions through 2 levels of merges" in selector.report().totals["Plan"]
     assert max(joined) <= len(X) / 3
     assert selector.coverage_ > FairCoverSelector(n_samples=60, refine=0).fit(X, y).coverage_ - 0.01
 

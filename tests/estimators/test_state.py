@@ -87,7 +87,9 @@ def test_pickles_round_trip_and_name_only_public_modules(selector):
 
 @each(WRAPPERS)
 def test_wrappers_and_warnings_name_only_public_modules(selector):
-    assert modules_named_by([clone(selector).fit(X, GROUPS), fairselect.TargetNotReachedWarning()]) == {"fairselect"}
+    assert modules_named_by(clone(selector).fit(X, GROUPS)) == {"fairselect"}
+    # Once Dask's distributed is imported, it pickles every exception in a way of its own.
+    assert fairselect.TargetNotReachedWarning().__reduce_ex__(4)[0].__module__ == "fairselect"
 
 
 @each({name: selector for name, selector in COMBINATIONS.items() if name.startswith("quota")} | LIMITED | WRAPPERS)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector, QuotaSelector
+from tests.paper.plain import CUT
 from tests.reference import (
     MONOTONE,
     OBJECTIVES,
@@ -86,22 +87,30 @@ def test_fair_cover_keeps_shares_and_value_when_groups_run_out(seed):
 
 
 @pytest.mark.parametrize("name", ["cut", "redundancy", "redundancy-graph", "set-cover", "log-det", "custom"])
-def test_nonmonotone_cover_guarantee_over_seeds(name):
+def test_nonmonotone_cover_value_guarantee_over_seeds(name):
     for seed, epsilon in enumerate([0.02, 0.05, 0.11, 0.15]):
         X, groups, _ = random_instance(seed, 9, 1 + seed % 3)
         f, shares, ones = plain_formula(OBJECTIVES[name], X, groups), np.bincount(groups), np.ones(9)
-        values = [(budget_of(rows, groups, ones, shares), f(rows)) for rows in subsets(9)]
-        threshold = max(value for _, value in values) * (0.999 - seed / 5)
-        optimum = min(budget for budget, value in values if value >= threshold)
+        threshold = max(map(f, subsets(9))) * (0.999 - seed / 5)
         selector = NonmonotoneCoverSelector(OBJECTIVES[name], threshold=threshold, algorithm="block", epsilon=epsilon)
         successes = 0
         for state in range(10):
             rows = selector.set_params(random_state=state).fit(X, groups=groups).indices_
             assert selector.budget_ == pytest.approx(budget_of(rows, groups, ones, shares))
-            successes += (
-                f(rows) >= (1 / math.e - 2 * epsilon) * threshold and selector.budget_ <= 2.4 / epsilon * optimum
-            )
+            successes += f(rows) >= (1 / math.e - 2 * epsilon) * threshold
         assert successes >= 9
+
+
+@pytest.mark.parametrize("epsilon", [0.05, 0.11, 0.15])
+def test_nonmonotone_cover_budget_guarantee_where_all_rows_would_break_it(epsilon):
+    """Two hubs cut 398 edges and no one row does, so the smallest budget is 2."""
+    graph = np.zeros((400, 400))
+    graph[0, 2::2] = graph[1, 3::2] = 1
+    selector = NonmonotoneCoverSelector(CUT, threshold=398, algorithm="block", epsilon=epsilon)
+    for state in range(5):
+        selector.set_params(random_state=state).fit(graph + graph.T, groups=np.arange(400) % 2)
+        assert selector.value_ >= (1 / math.e - 2 * epsilon) * 398
+        assert selector.budget_ <= 2.4 / epsilon * 2 < 400
 
 
 @pytest.mark.parametrize("seed", range(5))

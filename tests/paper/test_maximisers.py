@@ -184,7 +184,13 @@ def test_nonmonotone_guarantee_over_seeds(seed):
         for state in range(20)
     ]
     assert np.mean([f(result.indices) for result in results]) >= (1 / math.e - epsilon) * optimum
-    assert max(budget_of(result.indices, groups, ones, shares) for result in results) <= 2 / epsilon * budget
+
+
+@pytest.mark.parametrize("epsilon", [0.05, 0.13, 0.3])
+def test_nonmonotone_size_guarantee_where_every_row_would_gain(epsilon):
+    groups, ones = np.arange(400) % 2, np.ones(400)
+    result = nonmono_bi(np.eye(400), "set_cover", budget=3, groups=groups, shares={0: 1, 1: 2}, epsilon=epsilon)
+    assert 3 < budget_of(result.indices, groups, ones, np.array([1, 2])) <= 2 / epsilon * 3 < 400
 
 
 @pytest.mark.parametrize("name", MONOTONE)
@@ -211,6 +217,16 @@ def test_block_greedy_beats_half_where_greedy_cannot(variant, loss):
     X, groups, objective = hard_instance(100)
     result = block_greedy(X, objective, quotas=100, groups=groups, variant=variant, top_up=False)
     assert result.value >= (1 - 1 / math.e - loss) * 100 > 0.501 * 100
+
+
+@pytest.mark.parametrize("variant", ["gcd", "monotone", "auto"])
+@pytest.mark.parametrize("n_extra", [1, 7])
+def test_a_group_smaller_than_its_quota_does_not_shorten_the_rounds(variant, n_extra):
+    X, groups, objective = hard_instance(100)
+    alone = block_greedy(X, objective, quotas=100, groups=groups, variant=variant).value
+    X, groups = np.vstack([X, np.zeros((n_extra, X.shape[1]))]), np.append(groups, [2] * n_extra)
+    assert block_greedy(X, objective, quotas=100, groups=groups, variant=variant).value == pytest.approx(alone)
+    assert variant == "monotone" or alone == pytest.approx(75.05)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,0 +1,113 @@
+"""No reported figure is untrue, whatever the kernel and the plan."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from sklearn.base import clone
+from sklearn.datasets import load_digits
+from sklearn.neighbors import kneighbors_graph
+
+from fairselect import FairCoverSelector, NonmonotoneCoverSelector
+from fairselect.objectives import FacilityLocation, LogDet
+from tests.solvers.hostile import check, look_up
+
+DIGITS = load_digits().data
+
+
+def normal(*shape):
+    return np.random.default_rng(0).normal(size=shape)
+
+
+def dot(A, B):
+    return A @ B.T
+
+
+@pytest.mark.parametrize("first_seed", range(0, 600, 50))
+def test_hostile_instances_against_brute_force(first_seed):
+    pytest.importorskip("dask.array")
+    assert len({check(seed) for seed in range(first_seed, first_seed + 50)}) >= 4
+
+
+def zero_diagonal_graph():
+    graph = kneighbors_graph(DIGITS[:1000], 10, mode="distance")
+    graph.data = np.exp(-(graph.data**2) / 1000)
+    return graph
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("kernel", "make_X", "n_neighbors", "n_samples"),
+    [("precomputed", zero_diagonal_graph, 10, 50), (dot, lambda: normal(1500, 5), 16, 20)],
+)
+def test_a_graph_plan_does_not_assume_that_a_row_is_most_like_itself(kernel, make_X, n_neighbors, n_samples):
+    graph, dense = (
+        FairCoverSelector(FacilityLocation(kernel, n_neighbors=count), n_samples=n_samples, certify=True).fit(make_X())
+        for count in (n_neighbors, None)
+    )
+    assert graph.bound_ >= dense.value_
+    assert graph.value_ >= 0.98 * dense.value_
+
+
+@pytest.mark.parametrize("n_neighbors", [None, 16])
+@pytest.mark.parametrize("as_function", [False, True])
+def test_a_constant_added_to_the_similarities_changes_nothing(n_neighbors, as_function):
+    X = normal(400, 4)
+    D = cdist(X, X, "sqeuclidean")
+
+    def fit(constant):
+        kernel = (lambda A, B: constant - cdist(A, B, "sqeuclidean")) if as_function else "precomputed"
+        selector = FairCoverSelector(FacilityLocation(kernel, n_neighbors=n_neighbors), coverage=0.8)
+        return selector.fit(X if as_function else constant - D)
+
+    low, high = fit(D.max()), fit(1e7)
+    assert len(high.indices_) == pytest.approx(len(low.indices_), abs=1)
+    assert 1 - D[:, high.indices_].min(axis=1).sum() / D.sum(axis=0).min() == pytest.approx(high.coverage_, abs=1e-6)
+    assert high.coverage_ >= 0.8
+
+
+@pytest.mark.parametrize("wild", [999999, -1e12])
+@pytest.mark.parametrize("n_neighbors", [None, 8])
+def test_full_coverage_takes_every_distinct_row_beside_a_wild_value(wild, n_neighbors):
+    rows = np.random.default_rng(0).random((200, 3))
+    rows[7, 1] = wild
+    with pytest.warns(UserWarning, match="column 1"):
+        selector = FairCoverSelector(FacilityLocation(n_neighbors=n_neighbors), coverage=1.0).fit(np.tile(rows, (3, 1)))
+    assert sorted(selector.indices_ % 200) == list(range(200))
+
+
+@pytest.mark.parametrize(
+    "objective", [FacilityLocation("rbf"), FacilityLocation("rbf", n_neighbors=16), FacilityLocation(), LogDet()]
+)
+def test_order_offset_unit_and_container_do_not_change_the_objective(objective):
+    X, order = normal(4200, 6) * np.arange(1, 7), np.random.default_rng(1).permutation(4200)
+    selector = FairCoverSelector(objective, n_samples=20, refine=0)
+    first = clone(selector).fit(X)
+    for changed, rows in [
+        (X[order], np.argsort(order)[first.indices_]),
+        (X + 1e4, first.indices_),
+        (X * 1000, first.indices_),
+        (sparse.csr_array(X), first.indices_),
+    ]:
+        assert clone(selector).fit(changed, initial=rows).coverage_ == pytest.approx(first.coverage_, rel=1e-6)
+
+
+def test_redundancy_on_a_graph_has_one_scale_for_every_budget():
+    objective = FacilityLocation("rbf", gamma=0.3, redundancy=1.0, n_neighbors=16)
+    fits = [
+        NonmonotoneCoverSelector(objective, budget=budget, refine=0).fit(normal(600, 4)) for budget in (10, 40, 200)
+    ]
+    values, coverages = np.array([(fit.value_, fit.coverage_) for fit in fits]).T
+    first_slope, second_slope = np.diff(values) / np.diff(coverages)
+    assert first_slope == pytest.approx(second_slope, rel=1e-6)
+
+
+def test_a_wild_value_that_a_function_hides_from_the_probes_costs_no_digits():
+    K = np.exp(-cdist(normal(700, 2), normal(700, 2)))
+    K[3, 400:403] = 1e9
+    kernel, rows = partial(look_up, K), np.arange(700)[:, None]
+    selector = FairCoverSelector(FacilityLocation(kernel), threshold=1e9 + 600, refine=0).fit(rows)
+    assert selector.reached_
+    assert K[:, selector.indices_].max(axis=1).sum() - 1e9 >= 600 - 1e-3
