@@ -15,14 +15,7 @@ from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.fair import FairShares
 from fairselect._constraints.partition import PartitionConstraint
 from fairselect._inputs import Inputs, read_inputs
-from fairselect._inputs.parameters import (
-    as_objective,
-    as_seed,
-    check_choice,
-    check_numbers,
-    check_shares,
-    require_monotone,
-)
+from fairselect._inputs.parameters import as_seed, check_choice, check_numbers, check_shares, require_monotone
 from fairselect._inputs.shares import group_quotas, share_bounds, single_shares
 from fairselect._solvers.bicriteria import blocks
 from fairselect._solvers.bicriteria.convert import fair_block
@@ -32,6 +25,7 @@ from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
 from fairselect._utils.threads import running
 from fairselect.objectives import Objective
+from fairselect.objectives._names import as_objective
 
 __all__ = ["Result", "block_fair_bi", "block_greedy", "greedy_knapsack_bi", "nonmono_bi"]
 

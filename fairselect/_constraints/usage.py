@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fairselect._utils.arrays import Array
-from fairselect._utils.compiling import compiled, uncounted
+from fairselect._utils.compiling import inlined
 
 SIZE, CLAIMED, MAX_SIZE = range(3)
 
@@ -36,40 +34,40 @@ def selected_mask(usage: Usage) -> Array:
     return usage.slot >= 0
 
 
-@uncounted
+@inlined
 def n_selected(usage: Usage) -> int:
     return usage.tally[SIZE]
 
 
-@uncounted
+@inlined
 def member(usage: Usage, place: int) -> int:
     return usage.members[place]
 
 
-@uncounted
+@inlined
 def place_of(usage: Usage, row: int) -> int:
     """Among the selected rows, or -1."""
     return usage.slot[row]
 
 
-@uncounted
+@inlined
 def is_affordable(usage: Usage, row: int) -> bool:
     """Whether the row would fit if its group had no other."""
     return usage.costs[row] <= usage.cap[usage.groups[row]]
 
 
-@uncounted
+@inlined
 def excess(usage: Usage, group: int) -> float:
     """What the group spends beyond its cap; negative while there is room."""
     return usage.spent[group] - usage.cap[group]
 
 
-@uncounted
+@inlined
 def is_crowded(usage: Usage) -> bool:
     return usage.tally[CLAIMED] > usage.tally[MAX_SIZE]
 
 
-@uncounted
+@inlined
 def add_row(usage: Usage, row: int) -> None:
     group, size = usage.groups[row], usage.tally[SIZE]
     usage.tally[CLAIMED] += usage.counts[group] >= usage.low[group]
@@ -78,7 +76,7 @@ def add_row(usage: Usage, row: int) -> None:
     usage.members[size], usage.slot[row], usage.tally[SIZE] = row, size, size + 1
 
 
-@uncounted
+@inlined
 def remove_row(usage: Usage, row: int) -> None:
     group, size = usage.groups[row], usage.tally[SIZE] - 1
     usage.counts[group] -= 1
@@ -89,14 +87,14 @@ def remove_row(usage: Usage, row: int) -> None:
     usage.slot[row], usage.tally[SIZE] = -1, size
 
 
-@uncounted
+@inlined
 def can_add(usage: Usage, row: int) -> bool:
     group = usage.groups[row]
     has_place = (usage.tally[CLAIMED] < usage.tally[MAX_SIZE]) | (usage.counts[group] < usage.low[group])
     return has_place & (usage.slot[row] < 0) & (usage.spent[group] + usage.costs[row] <= usage.cap[group])
 
 
-@uncounted
+@inlined
 def can_swap(usage: Usage, row: int, leaving: int) -> bool:
     group, other = usage.groups[row], usage.groups[leaving]
     same = group == other
@@ -106,7 +104,7 @@ def can_swap(usage: Usage, row: int, leaving: int) -> bool:
     return (has_place | frees_place) & (spent <= usage.cap[group])
 
 
-@uncounted
+@inlined
 def relieves(usage: Usage, row: int) -> bool:
     """Whether removing this selected row brings an exceeded constraint closer."""
     group = usage.groups[row]
@@ -114,10 +112,5 @@ def relieves(usage: Usage, row: int) -> bool:
     return is_crowding | ((usage.spent[group] > usage.cap[group]) & (usage.costs[row] > 0))
 
 
-@compiled
 def addable(usage: Usage, rows: Array) -> Array:
-    kept, count = np.empty_like(rows), 0
-    for row in rows:
-        kept[count] = row
-        count += can_add(usage, row)
-    return kept[:count]
+    return rows[can_add(usage, rows)]  # type: ignore[arg-type]

@@ -32,6 +32,8 @@ class Clients:
         """For each row of X."""
 
         members = split_by(self.stratum_of)
+        self.part_the_groups = all(np.ptp(data.groups[rows]) == 0 for rows in members)
+        """Whether no stratum holds rows of two groups."""
         clients = [data.n_rows + np.arange(n_queries)] if self.are_queries else members
         if data.is_candidate is not None:
             members = [rows[data.is_candidate[rows]] for rows in members]

@@ -154,9 +154,25 @@ class HasSearchState(Protocol):
 
 
 @runtime_checkable
+class RefreshesGains(Protocol):
+    """For an oracle that now and then learns all gains at once, far more cheaply than one by one."""
+
+    def refreshed_gains(self) -> tuple[Array, Array] | None:
+        """Rows and their present gains, if this is such a time."""
+
+
+@runtime_checkable
 class HasNeighbours(Protocol):
     def neighbours(self, row: int) -> Array:
         """Rows that may well replace a row."""
+
+
+@runtime_checkable
+class HasEstimate(Protocol):
+    """For a surrogate whose `evaluate` is slow."""
+
+    def estimate(self, rows: Array) -> float:
+        """A number that orders selections as their true values do, but for sampling error."""
 
 
 @runtime_checkable

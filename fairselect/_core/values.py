@@ -35,6 +35,8 @@ class Evaluation:
     group_coverage: Array | None = None
     representatives: Array | None = None
     """For each client, the place in the order of the row that represents it, or -1."""
+    group_stakes: Array | None = None
+    """What each group's coverage is a fraction of, so that groups can be added up."""
 
     def prefix_values(self) -> Array:
         """Counted back from the end, as the first gains may be so large that they would cost digits."""

@@ -12,7 +12,6 @@ from fairselect._dask.partitions import Block, Partitions, features, shared, sig
 from fairselect._inputs import Inputs, read_inputs
 from fairselect._inputs.containers import is_dask, is_frame, is_from, is_pandas
 from fairselect._inputs.features import split_columns
-from fairselect._inputs.other_rows import column_names
 from fairselect._inputs.reader import string_names
 from fairselect._utils.threads import begin_stage, n_threads
 from fairselect._utils.warnings import listing
@@ -51,8 +50,9 @@ def read_partitions(X: Any, y: Any, *, group_by: Any, cost_by: Any, **per_row: A
         placeholder = frame
     inputs = read_inputs(placeholder, y, group_by=group_by, cost_by=cost_by, **per_row)
     inputs = replace(inputs, n_columns=widths[0] + len(dropped), column_names=string_names(names))
+    feature_names = list(kept.columns) if names and len(kept.columns) == widths[0] else None  # a vector is many
     pairs = [(delayed[block.number], block) for block in blocks]
-    return inputs, Partitions(pairs, dropped, inputs.ground, inputs.strata, column_names(kept), options)
+    return inputs, Partitions(pairs, dropped, inputs.ground, inputs.strata, feature_names, options)
 
 
 def _has_index(values: Any) -> bool:

@@ -31,7 +31,7 @@ random_state : int, generator or None, default=0
     Seeds the local search and the paper's random draws.
 n_jobs : int, default=None
     The number of threads. None uses all cores, or ``OMP_NUM_THREADS`` if that is set.
-    A kernel function or an objective of your own is called from the calling thread alone.
+    With a kernel function or an objective of your own, None uses the calling thread alone.
 verbose : "auto" or bool, default="auto"
     "auto" shows a progress bar after two seconds, on a terminal or in a notebook.""",
     "guessing": """\

@@ -7,11 +7,12 @@ from fairselect._core.ground_set import GroundSet
 from fairselect._core.request import Request
 from fairselect._estimators.docstrings import with_shared_docs
 from fairselect._estimators.selector import Selector
-from fairselect._inputs.parameters import as_objective, check_quotas
+from fairselect._inputs.parameters import check_quotas
 from fairselect._inputs.shares import group_quotas, require_candidates
 from fairselect._solvers.bicriteria.solvers import QuotaBlocks
 from fairselect._solvers.solver import GreedyThenSearch, Solver
 from fairselect.objectives import Objective
+from fairselect.objectives._names import as_objective
 
 
 @with_shared_docs

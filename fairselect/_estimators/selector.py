@@ -20,7 +20,6 @@ from fairselect._inputs.arguments import OTHER_ROWS
 from fairselect._inputs.containers import is_dask
 from fairselect._inputs.parameters import (
     as_encoder,
-    as_objective,
     as_seed,
     check_choice,
     check_numbers,
@@ -35,6 +34,7 @@ from fairselect._utils.threads import running
 from fairselect._utils.warnings import warn_user
 from fairselect.objectives._base import Objective
 from fairselect.objectives._feature_based.objective import FeatureBased
+from fairselect.objectives._names import as_objective
 
 SomeSelector = TypeVar("SomeSelector", bound="Selector")
 
@@ -106,7 +106,8 @@ class Selector(BaseSelector):
         objective = self._check_parameters()
         check_optional_inputs(objective, arguments)
         options = SolverOptions(self._solver(as_seed(self.random_state)), bool(self.certify))
-        with running(1 if objective._runs_user_code() and not is_dask(X) else self.n_jobs, self.verbose):
+        stays_on_this_thread = self.n_jobs is None and objective._runs_user_code() and not is_dask(X)
+        with running(1 if stays_on_this_thread else self.n_jobs, self.verbose):
             select = self._select_on_dask if is_dask(X) else self._select
             inputs, request, result = select(objective, options, X, y, arguments | self._reading())
         refuse_clashing_shares(request, result)
@@ -206,5 +207,5 @@ class Selector(BaseSelector):
         if self.group_by is not None or getattr(self, "cost_by", None) is not None:
             return  # The groups or costs will come with the features.
         aligned_params = {name: value for name, value in fit_params.items() if name not in OTHER_ROWS}
-        reading = self._reading() | {"features": "numeric"}
+        reading: dict[str, Any] = self._reading() | {"features": "numeric"}
         self._request(read_inputs(np.zeros((n_rows, 1)), y, **aligned_params, **reading).ground)

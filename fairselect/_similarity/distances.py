@@ -8,6 +8,7 @@ import numpy as np
 from fairselect._core.data import Data
 from fairselect._similarity.kernels import EXACT_ROWS, Kernel
 from fairselect._similarity.points import Batch, Points
+from fairselect._similarity.sketch import Sketch
 from fairselect._utils.arrays import CHUNK_ENTRIES, Array
 from fairselect._utils.threads import slices
 
@@ -43,6 +44,10 @@ class DistanceKernel(Kernel):
     @cached_property
     def diagonal(self) -> Array:  # type: ignore[override]
         return np.where(self.points.is_zero, 0.0, self.top) if self.unit_length else self.tops
+
+    @cached_property
+    def sketch(self) -> Sketch:
+        return Sketch(self.points)
 
     def is_symmetric(self) -> bool:
         return True

@@ -16,6 +16,8 @@ from fairselect._utils.threads import begin_stage, show_progress
 
 _BYTES_PER_LISTED_EDGE = 24
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 16, 64
+_AUTO_EDGES = 2_000_000
+"""More neighbours than the fewest gain little, so "auto" takes them only while they are quick to find."""
 
 
 class Edges(NamedTuple):
@@ -80,7 +82,8 @@ def plan_edges(
 def _degree(n_neighbors: Any, n_clients: int, memory: int) -> int:
     if n_neighbors not in ("auto", None):
         return int(n_neighbors)
-    return int(np.clip(memory // (2 * _BYTES_PER_LISTED_EDGE * n_clients), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
+    n_edges = min(_AUTO_EDGES, memory // (2 * _BYTES_PER_LISTED_EDGE))
+    return int(np.clip(n_edges // n_clients, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
 
 
 def _dense_bytes(strata: list[Stratum]) -> Array:

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fairselect._core.clients import Stratum
+from fairselect._core.clients import Clients, Stratum
 from fairselect._similarity.kernels import EXACT_ROWS, Kernel
 from fairselect._utils.arrays import Array, Matrix, fixed_sample, read_rows, row_chunks
+from fairselect._utils.thread_settings import with_callers_settings
 from fairselect._utils.threads import slices
 
 _TOP_PROBES = 256
@@ -55,8 +56,8 @@ class Precomputed(GivenKernel):
     def keys(self) -> Array:
         return np.asarray(self.X.sum(axis=1, dtype=np.float64)).ravel()
 
-    def fit_tops(self, strata: list[Stratum]) -> None:
-        for stratum in strata:
+    def fit_tops(self, clients: Clients) -> None:
+        for stratum in clients.strata:
             if not len(stratum.candidates):
                 continue
             if self.is_sparse_graph:
@@ -89,7 +90,7 @@ class FunctionKernel(GivenKernel):
     description = "the given function"
 
     def __init__(self, X: Matrix, function: Callable[[Any, Any], Any]) -> None:
-        self.X, self.function = X, function
+        self.X, self.function = X, with_callers_settings(function)
         self.entry_cost = 10 + X.shape[1] / 20
         parts = [np.arange(part.start, part.stop) for part in slices(self.n_rows, 128)]
         self.diagonal = np.concatenate([self.between(rows, rows).diagonal() for rows in parts])
@@ -110,12 +111,12 @@ class FunctionKernel(GivenKernel):
             raise ValueError("The kernel function returned NaN or infinity. It must return finite numbers.")
         return block
 
-    def fit_tops(self, strata: list[Stratum]) -> None:
-        for clients, candidates, _ in strata:
-            self.tops[np.setdiff1d(clients, candidates)] = 0
-            if len(candidates):
-                probes = candidates[fixed_sample(len(candidates), _TOP_PROBES)]
-                self.tops[clients] -= self.least_dissimilarities(clients, probes).clip(None, 0)
+    def fit_tops(self, clients: Clients) -> None:
+        for rows, candidates, _ in clients.strata:
+            self.tops[np.setdiff1d(rows, candidates)] = 0
+            probes = np.append(candidates[fixed_sample(len(candidates), _TOP_PROBES)], clients.existing)
+            if len(probes):
+                self.tops[rows] -= self.least_dissimilarities(rows, probes).clip(None, 0)
 
     def is_symmetric(self) -> bool:
         sample = fixed_sample(self.n_rows, EXACT_ROWS)

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._core.clients import Stratum
+from fairselect._core.clients import Clients
 from fairselect._utils.arrays import Array, Matrix, row_keys, sample_by_keys
 from fairselect._utils.threads import parallel_map, slices
 
 BLOCK_ENTRIES = 2**21
+_CACHED_ENTRIES = 2**18
 EXACT_ROWS = 2000
 """Up to this many rows, settings and checks look at all pairs."""
 _MEDOID_CLIENTS, _MEDOIDS_TRIED = 1000, 64
@@ -44,7 +45,7 @@ class Kernel(ABC):
     @abstractmethod
     def is_symmetric(self) -> bool: ...
 
-    def fit_tops(self, strata: list[Stratum]) -> None:  # noqa: B027
+    def fit_tops(self, clients: Clients) -> None:  # noqa: B027
         """Move each client's top near its highest similarity to a candidate, unless it is there already."""
 
     @property
@@ -68,7 +69,9 @@ class Kernel(ABC):
     def map_blocks(self, rows: Array, columns: Array, reduce: Callable[[slice, Array], Any]) -> Iterator[Any]:
         """``reduce(part, dissimilarities)`` for each chunk ``rows[part]`` against all the columns, in order."""
         right = self.take(columns)
-        chunks = slices(len(rows), np.clip(BLOCK_ENTRIES / max(1, len(columns)), 16, 4096))
+        # Cheap entries are bound by memory, so their blocks stay in the cache.
+        n_entries = min(_CACHED_ENTRIES * self.entry_cost, BLOCK_ENTRIES)
+        chunks = slices(len(rows), np.clip(n_entries / max(1, len(columns)), 16, 4096))
         return parallel_map(lambda part: reduce(part, self.dissimilarity(self.take(rows[part]), right)), chunks)
 
     def least_dissimilarities(self, rows: Array, columns: Array) -> Array:

@@ -1,21 +1,24 @@
 """A few rounds of k-means, in short tasks on the fit's own threads, which library versions do not allow."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
-from fairselect._similarity.distances import DistanceKernel
+from fairselect._similarity.points import Batch
+from fairselect._similarity.products import Scorer
 from fairselect._utils.arrays import CHUNK_ENTRIES, Array
 from fairselect._utils.threads import parallel_map, slices
+
+_PAIRS_IN_A_TASK = 2**22
 
 
 def k_means(points: Array, centres: Array, n_iterations: int) -> Array:
     """Moves the centres in place."""
     for _ in range(n_iterations):
         labels, _ = assign(points, centres)
-        members = sparse.csr_array(
-            (np.ones(len(points), points.dtype), (labels, np.arange(len(points)))),
-            (len(centres), len(points)),
-        )
+        entries = np.ones(len(points), points.dtype), labels, np.arange(len(points) + 1)
+        members = sparse.csc_array(entries, (len(centres), len(points)))
         sizes = np.bincount(labels, minlength=len(centres))
         centres[sizes > 0] = (members @ points)[sizes > 0] / sizes[sizes > 0, None]
     return centres
@@ -36,25 +39,24 @@ def spread_seeds(points: Array, n_centres: int) -> Array:
     return centres
 
 
-def assign_rows(kernel: DistanceKernel, rows: Array, centres: Array) -> tuple[Array, Array]:
-    """Like `assign`, but reads the rows a chunk at a time."""
-    chunks = slices(len(rows), min(8192, CHUNK_ENTRIES / kernel.points.n_columns))
-    assigned = parallel_map(lambda part: assign(kernel.take(rows[part]).coordinates, centres), chunks)
-    labels, distances = zip(*assigned, strict=True)
-    return np.concatenate(labels), np.concatenate(distances)
-
-
 def assign(points: Array, centres: Array) -> tuple[Array, Array]:
     """Each point's nearest centre, and its squared distance to it."""
-    doubled, norms = np.ascontiguousarray(-2 * centres.T), np.einsum("ij,ij->i", centres, centres)
+    return assign_rows(lambda part: _as_batch(points[part]), len(points), centres)
+
+
+def assign_rows(take: Callable[[slice], Batch], n_rows: int, centres: Array) -> tuple[Array, Array]:
+    """The same for rows that are read a chunk at a time."""
+    scorer = Scorer(_as_batch(centres), centres.dtype)
 
     def assign_part(part: slice) -> tuple[Array, Array]:
-        block = points[part] @ doubled
-        block += norms
-        labels = block.argmin(axis=1)
-        return labels, block[np.arange(len(block)), labels] + np.einsum("ij,ij->i", points[part], points[part])
+        coordinates, norms = take(part)
+        labels, scores = scorer.lowest(coordinates, 1)
+        return labels[:, 0], scores[:, 0] + norms
 
-    labels, distances = zip(
-        *parallel_map(assign_part, slices(len(points), np.clip(2**18 / len(centres), 128, 8192))), strict=True
-    )
-    return np.concatenate(labels), np.concatenate(distances)
+    size = min(np.clip(_PAIRS_IN_A_TASK / len(centres), 128, 8192), CHUNK_ENTRIES / centres.shape[1])
+    labels, distances = zip(*parallel_map(assign_part, slices(n_rows, size)), strict=True)
+    return np.concatenate(labels, dtype=np.int64), np.concatenate(distances)
+
+
+def _as_batch(points: Array) -> Batch:
+    return Batch(points, np.einsum("ij,ij->i", points, points))

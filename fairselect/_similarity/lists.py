@@ -50,7 +50,9 @@ def neighbour_lists(
     least = np.minimum(closest.dissimilarities.min(axis=1), unserved)
     picks = expected_picks(stratum, float(least.mean()))
     if isinstance(kernel, DistanceKernel):
-        near = nearest_on_shortlist(kernel, stratum, weights, picks, degree, degree)
+        # Picks go where the weight is and, beside existing rows, where those are far away.
+        demand = weights * (unserved / unserved.max()) ** 2 if np.ptp(unserved) else weights
+        near = nearest_on_shortlist(kernel, stratum, demand, picks, degree, degree)
         furthest = np.maximum(near.dissimilarities.max(axis=1, where=near.columns >= 0, initial=-np.inf), least)
         beyond = furthest + _FURTHER * (furthest - least)
     else:  # A given similarity may drop to nothing just past the list, so it is looked up.

@@ -43,7 +43,8 @@ def warn_of_wild_rows(
     n_tame = len(squared_distances) - max(1, int(_WILD_SHARE * len(squared_distances)))
     tame = np.partition(squared_distances, n_tame - 1)[n_tame - 1] if n_tame else 0.0
     is_wild = squared_distances > _WILD_RATIO * tame
-    if not tame or squared_distances[is_wild].sum() < squared_distances.sum() / 2:
+    others_differ = tame > squared_distances.min() * (1 + 1e-12) if n_tame else False
+    if not others_differ or squared_distances[is_wild].sum() < squared_distances.sum() / 2:
         return
     row, typical = int(squared_distances.argmax()), int(squared_distances.argmin())
     values, usual = (read_rows(read(np.array([position])), slice(1))[0] for position in (row, typical))

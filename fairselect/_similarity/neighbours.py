@@ -1,25 +1,29 @@
-"""Each row's most similar rows: by FAISS where distances decide, else a block at a time."""
+"""Each row's most similar rows: by matrix products or FAISS where distances decide, else a block at a time."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fairselect._similarity.distances import DistanceKernel
+from fairselect._similarity.index import probes_and_lists, search_index
 from fairselect._similarity.kernels import Kernel
-from fairselect._similarity.kmeans import assign_rows, k_means
-from fairselect._similarity.points import Batch
-from fairselect._utils.arrays import Array, fixed_sample
-from fairselect._utils.compiling import vectorised
+from fairselect._similarity.points import Points
+from fairselect._similarity.products import Scorer, measure_pairs
+from fairselect._similarity.sketch import Sketch
+from fairselect._utils.arrays import Array
 from fairselect._utils.threads import parallel_for, slices
 
-_EXACT_BASE_ROWS = 4096
-_EXACT_OPERATIONS = 1e11
-_TASK_OPERATIONS = 2e9
-_CACHED_ENTRIES = 2**22
-_BLAS_ENTRIES = 128_000  # FAISS multiplies matrices only for batches of at least this size
+_EXACT_OPERATIONS = 5e10
+"""A search of fewer multiplications is always exact."""
+_SCANNED_OPERATIONS = 2e6
+"""Up to this many multiplications for each query, comparing it with all rows is faster than an index."""
+_OVERHEAD_COLUMNS = 24
+_TASK_OPERATIONS = 5e8
+_SPARE = 1.25
+"""A sketch finds this multiple of the neighbours wanted, and the true distances choose among them."""
+_FINEST_SPACING = 1e-6
 
 
 class Neighbours(NamedTuple):
@@ -41,11 +45,6 @@ def check_n_neighbors(n_neighbors: Any) -> None:
         raise ValueError(f"n_neighbors must be 'auto', None (dense) or a positive int, got {n_neighbors!r}.")
 
 
-def suits_faiss(kernel: Kernel) -> bool:
-    """FAISS needs dense float32, which cannot tell rows apart that lie very close for their length."""
-    return isinstance(kernel, DistanceKernel) and not kernel.points.is_sparse and kernel.points.spacing > 1e-6
-
-
 def nearest_by_blocks(kernel: Kernel, rows: Array, among: Array, count: int) -> Neighbours:
     """`nearest`, by comparing all pairs."""
     count = min(count, len(among))
@@ -61,87 +60,40 @@ def nearest_by_blocks(kernel: Kernel, rows: Array, among: Array, count: int) -> 
 
 def nearest(kernel: Kernel, rows: Array, among: Array, count: int) -> Neighbours:
     """For each of ``rows``, its ``count`` most similar rows of ``among``, in no order."""
-    if not suits_faiss(kernel):
+    # float32 cannot tell rows apart that lie very close for their length.
+    if not isinstance(kernel, DistanceKernel) or kernel.points.is_sparse or kernel.points.spacing <= _FINEST_SPACING:
         return nearest_by_blocks(kernel, rows, among, count)
-    count = min(int(count), len(among))
-    columns, dissimilarities = np.empty((len(rows), count), np.int32), np.empty((len(rows), count), np.float32)
-    assert isinstance(kernel, DistanceKernel)
-    index, scanned = _build_index(kernel, among, len(rows), count)
-    is_zero = kernel.points.is_zero
-    is_zero_among, order = is_zero[among], np.arange(len(rows))
-    if scanned < len(among) and len(among) * kernel.points.n_columns > _CACHED_ENTRIES:
-        # Queries that scan the same lists follow each other, and find them in the cache.
-        centres = index.quantizer.reconstruct_n(0, index.nlist).astype(kernel.points.dtype)
-        order = np.argsort(assign_rows(kernel, rows, centres)[0], kind="stable")
+    points, count = kernel.points, min(int(count), len(among))
+    is_cheap = len(rows) * len(among) * (points.n_columns + _OVERHEAD_COLUMNS) <= _EXACT_OPERATIONS
+    sketch = None if is_cheap or kernel.sketch.is_exact else kernel.sketch
+    if not is_cheap and _repays_an_index(len(among), (sketch or points).n_columns, count):
+        (columns, distances), method = search_index(points, rows, among, count), "approximate FAISS index"
+    else:
+        columns, distances = _scan(points, sketch, rows, among, count)
+        method = "graph from principal components" if sketch else "exact graph"
+    if points.is_zero.any():
+        distances[points.is_zero[rows, None] | points.is_zero[among][columns]] = 2
+    return Neighbours(columns, kernel.dissimilarity_at(distances), method)
+
+
+def _repays_an_index(n_rows: int, n_columns: int, count: int) -> bool:
+    n_probes, n_lists = probes_and_lists(n_rows, count)
+    return n_rows * (n_columns + _OVERHEAD_COLUMNS) > _SCANNED_OPERATIONS and 6 * n_probes < n_lists
+
+
+def _scan(points: Points, sketch: Sketch | None, rows: Array, among: Array, count: int) -> tuple[Array, Array]:
+    """Score every pair in float32, then measure the best."""
+    base = points.take(among)
+    scorer = Scorer(sketch.take(among) if sketch else base, np.float32)
+    n_scored = min(math.ceil(_SPARE * count), len(among)) if sketch else count
+    columns, distances = np.empty((len(rows), count), np.int32), np.empty((len(rows), count), np.float32)
 
     def search(part: slice) -> None:
-        asked = order[part]
-        queries = _for_faiss(kernel.take(rows[asked]))
-        with _faiss():
-            distances, found = index.search(queries, count)
-        if scanned == len(among):  # the flat index subtracts large norms, which loses digits
-            _measure(queries, _stored_vectors(index), found, distances)
-        distances[is_zero[rows[asked], None] | is_zero_among[found]] = 2
-        distances[found < 0] = 0
-        columns[asked], dissimilarities[asked] = found, kernel.dissimilarity_at(distances)
+        queries = points.take(rows[part]).coordinates
+        found, _ = scorer.lowest(sketch.take(rows[part]).coordinates if sketch else queries, n_scored)
+        measured = Neighbours(found, measure_pairs(queries, base.coordinates, found), "")
+        columns[part], distances[part], *_ = measured.best(count) if sketch else measured
 
-    chunk = _TASK_OPERATIONS / (scanned * (kernel.points.n_columns + 32))
-    chunk = max(chunk, _BLAS_ENTRIES / kernel.points.n_columns + 1) if scanned == len(among) else chunk / 4
-    parallel_for(search, slices(len(rows), np.clip(chunk, 32, 4096)))
-    return Neighbours(
-        columns, dissimilarities, "exact FAISS graph" if scanned == len(among) else "approximate FAISS index"
-    )
-
-
-def _build_index(kernel: DistanceKernel, rows: Array, n_queries: int, count: int) -> tuple[Any, int]:
-    """An index of the rows, and about how many of them one query scans."""
-    n_columns = kernel.points.n_columns
-    n_lists = int(np.sqrt(len(rows)) * np.clip(len(rows) / 1e5, 1, 2))
-    n_probes = max(8, n_lists // 160, 8 * count * n_lists // len(rows))
-    is_cheap = len(rows) <= _EXACT_BASE_ROWS or n_queries * len(rows) * (n_columns + 64) <= _EXACT_OPERATIONS
-    with _faiss() as faiss:
-        index = faiss.IndexFlatL2(n_columns)
-        scanned = len(rows)
-        if not is_cheap and 6 * n_probes < n_lists:
-            sample = kernel.take(rows[fixed_sample(len(rows), 40 * n_lists)]).coordinates
-            seeds = sample[fixed_sample(len(sample), n_lists)]  # uniform, for lists of even length
-            index.add(k_means(sample, seeds, n_iterations=6).astype(np.float32))
-            index = faiss.IndexIVFFlat(index, n_columns, n_lists)
-            index.nprobe, scanned = n_probes, len(rows) * n_probes // n_lists
-            index.max_codes = 3 * scanned  # copies of one row share a list, and would take quadratic time
-        for part in slices(len(rows), _TASK_OPERATIONS / (n_lists * n_columns + 10_000)):
-            index.add(_for_faiss(kernel.take(rows[part])))
-    return index, scanned
-
-
-@contextmanager
-def _faiss() -> Iterator[Any]:
-    """FAISS on one thread; OpenMP keeps that setting for each calling thread."""
-    import faiss
-
-    before = faiss.omp_get_max_threads()
-    faiss.omp_set_num_threads(1)
-    try:
-        yield faiss
-    finally:
-        faiss.omp_set_num_threads(before)
-
-
-def _for_faiss(batch: Batch) -> Array:
-    return np.ascontiguousarray(batch.coordinates, np.float32)
-
-
-def _stored_vectors(index: Any) -> Array:
-    with _faiss() as faiss:
-        return faiss.rev_swig_ptr(index.get_xb(), index.ntotal * index.d).reshape(-1, index.d)
-
-
-@vectorised
-def _measure(queries: Array, base: Array, columns: Array, distances: Array) -> None:
-    for i in range(len(queries)):
-        for rank in range(columns.shape[1]):
-            query, other, total = queries[i], base[columns[i, rank]], np.float32(0)
-            for axis in range(len(query)):
-                difference = query[axis] - other[axis]
-                total += difference * difference
-            distances[i, rank] = total
+    operations = len(among) * ((sketch or points).n_columns + _OVERHEAD_COLUMNS)
+    parallel_for(search, slices(len(rows), np.clip(_TASK_OPERATIONS / operations, 96, 4096)))
+    return columns, distances

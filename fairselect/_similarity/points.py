@@ -75,10 +75,15 @@ class Points:
         products = left.coordinates @ right.coordinates.T
         block = products.toarray(order="C") if self.is_sparse else products
         left_norms, right_norms = left.norms.astype(block.dtype), right.norms.astype(block.dtype)
+        has_marks = np.empty(len(block), bool)
         if self.is_sparse:
-            _products_to_distances(block, left_norms, right_norms, self._noise, 0.0)
-        elif _products_to_distances(block, left_norms, right_norms, self._noise * _TRUSTED[block.itemsize], -1.0):
-            _measure_marked(block, left.coordinates, right.coordinates, left_norms + self._unit, self._resolution)
+            _products_to_distances(block, left_norms, right_norms, self._noise, 0.0, has_marks)
+        else:
+            _products_to_distances(
+                block, left_norms, right_norms, self._noise * _TRUSTED[block.itemsize], -1.0, has_marks
+            )
+            least = self._resolution * (left_norms + self._unit)
+            _measure_marked(block, has_marks, left.coordinates, right.coordinates, least)
         return block
 
     def _read(self, rows: Array | slice) -> Any:
@@ -126,28 +131,30 @@ def _in_range(squared_lengths: Array, limit: float) -> Array:
 
 
 @vectorised
-def _products_to_distances(block: Array, left_norms: Array, right_norms: Array, least: float, mark: float) -> bool:
-    """In place. Distances up to ``least`` times the squared lengths become ``mark``. Returns whether any did."""
-    relative, marked, is_any_marked = block.dtype.type(least), block.dtype.type(mark), False
-    for i in range(block.shape[0]):
-        row, left = block[i], left_norms[i]
+def _products_to_distances(
+    block: Array, left_norms: Array, right_norms: Array, least: float, mark: float, has_marks: Array
+) -> None:
+    """In place. Distances up to ``least`` times the squared lengths become ``mark``."""
+    relative, marked = block.dtype.type(least), block.dtype.type(mark)
+    for i in range(len(block)):
+        row, left, has_mark = block[i], left_norms[i], False
         for j in range(len(row)):
             both = left + right_norms[j]
             distance = both - (row[j] + row[j])
             is_trusted = distance > relative * both
             row[j] = distance if is_trusted else marked
-            is_any_marked |= not is_trusted
-    return is_any_marked
+            has_mark |= not is_trusted
+        has_marks[i] = has_mark
 
 
 @vectorised
-def _measure_marked(block: Array, left: Array, right: Array, left_norms: Array, resolution: float) -> None:
-    """Distances from differences, for the negative entries. Rows that differ only by rounding are at 0."""
-    for i in range(block.shape[0]):
-        row, point = block[i], left[i]
-        for j in range(len(row)):
-            if row[j] < 0:
-                other, total = right[j], block.dtype.type(0)
-                for axis in range(len(point)):
-                    total += (point[axis] - other[axis]) ** 2
-                row[j] = total if total > resolution * left_norms[i] else 0
+def _measure_marked(block: Array, has_marks: Array, left: Array, right: Array, least: Array) -> None:
+    """Distances from differences, for the negative entries. Under ``least``, rows differ only by rounding."""
+    for i in range(len(block)):
+        for j in range(block.shape[1] if has_marks[i] else 0):
+            if block[i, j] < 0:
+                total = block.dtype.type(0)
+                for axis in range(left.shape[1]):
+                    difference = left[i, axis] - right[j, axis]
+                    total += difference * difference
+                block[i, j] = total if total > least[i] else 0

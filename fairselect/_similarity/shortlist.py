@@ -16,7 +16,8 @@ from fairselect._utils.arrays import Array, fixed_sample, rank_within, split_by
 _PICKS_IN_SIGHT = 4
 _CENTRES_PER_PICK = 2
 _MOST_CENTRES = 2048
-_SAMPLE_ENTRIES = 2**24
+_SAMPLED_PER_CENTRE, _FEWEST_SAMPLED, _SAMPLE_ENTRIES = 16, 20_000, 2**24
+_ITERATIONS = 2
 _CLUMP_RADIUS = 0.02
 
 
@@ -95,7 +96,8 @@ def _near_centres(kernel: DistanceKernel, rows: Array, n_centres: int, size: int
 
 
 def _cluster(kernel: DistanceKernel, rows: Array, n_centres: int) -> tuple[Array, Array]:
-    n_columns = kernel.points.n_columns
-    n_sampled = max(min(max(16 * n_centres, 20_000), _SAMPLE_ENTRIES // n_columns), 4 * n_centres)
-    sample = kernel.take(rows[fixed_sample(len(rows), n_sampled)]).coordinates
-    return assign_rows(kernel, rows, k_means(sample, spread_seeds(sample, n_centres), n_iterations=3))
+    sketch = kernel.sketch
+    n_sampled = min(max(_SAMPLED_PER_CENTRE * n_centres, _FEWEST_SAMPLED), _SAMPLE_ENTRIES // sketch.n_columns)
+    sample = sketch.take(rows[fixed_sample(len(rows), max(n_sampled, 4 * n_centres))]).coordinates
+    centres = k_means(sample, spread_seeds(sample, n_centres), _ITERATIONS)
+    return assign_rows(lambda part: sketch.take(rows[part]), len(rows), centres)

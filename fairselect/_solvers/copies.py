@@ -19,7 +19,7 @@ def warn_of_copies(problem: Problem, rows: Array) -> None:
     # Copies have equal keys, and a copy in another group may well be needed.
     _, first, inverse = np.unique(_identities(X, ground.groups, rows), return_index=True, return_inverse=True)
     copies = np.setdiff1d(np.delete(rows, first), ground.initial)
-    if len(copies) < max(1, _LEAST_SHARE * len(rows)):
+    if len(copies) < max(_LEAST_SHARE * len(rows), min(2, len(rows) / 4)):
         return
     others = ground.candidates[np.isin(ground.groups[ground.candidates], ground.groups[copies])]
     if np.isin(_identities(X, ground.groups, others), _identities(X, ground.groups, rows)).all():

@@ -11,6 +11,8 @@ from fairselect._solvers.problem import Problem
 from fairselect._utils.arrays import Array
 from fairselect._utils.threads import show_progress
 
+_ROUNDING = 1e-11
+"""Of a bound's terms, whose constant may be a running sum."""
 _WORK = 1.5e9
 _FEWEST_STEPS, _MOST_STEPS = 100, 3000
 _PEAK_COST_PER_ROW, _STEP_COST = 40, 5e4
@@ -30,7 +32,7 @@ class Peak(NamedTuple):
 def peak(problem: Problem, bound: ModularBound, constraint: Constraint) -> Peak:
     rows, amounts = constraint.maximize_linear(problem.ground, bound.weights)
     terms = bound.weights[rows] * amounts
-    rounding = 1e-14 * (abs(bound.constant) + np.abs(terms).sum())
+    rounding = _ROUNDING * (abs(bound.constant) + np.abs(terms).sum())
     return Peak(bound.constant + float(terms.sum()) + rounding, rows, amounts)
 
 

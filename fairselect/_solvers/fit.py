@@ -9,7 +9,6 @@ from fairselect._core.request import Cover, Maximize, Request
 from fairselect._core.values import Evaluation, Solution, ValueRange
 from fairselect._solvers.bounds import highest_value, smallest_level
 from fairselect._solvers.copies import warn_of_copies
-from fairselect._solvers.greedy import rank
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.solver import Solver
 from fairselect._solvers.targets import Yardstick, corrected, measure_out
@@ -60,7 +59,7 @@ def run_fit(problem: Problem, request: Request, options: SolverOptions) -> FitRe
     solution = options.solver.solve(problem, goal)
 
     begin_stage("Ranking")
-    ranking = rank(problem, solution.rows)
+    ranking = options.solver.rank(problem, solution.rows)
     evaluation = problem.oracle.evaluate(ranking)
     yardstick = corrected(yardstick, problem, request, len(ranking), evaluation.value)
     bound = _certificate(problem, request, yardstick, Solution(ranking, evaluation.value)) if options.certify else None

@@ -87,7 +87,7 @@ def _cover_by_surrogate(problem: Problem, path: ConstraintPath, target: float) -
         return finished(_cover_directly(problem, path, goal))
     rows = selection.rows[: max(truth.rows_to_reach(target), selection.n_fixed)]
     prefix = problem.solution(rows) if len(rows) < selection.size else selection.solution()
-    problem.latest_gains = selection.bounds
+    problem.latest_gains, problem.latest_order = selection.bounds, rows
     n_queries = problem.n_queries - queries_before
     best = finished(_bisected(problem, path, prefix, problem.just_below(prefix.value), n_queries))
     # The surrogate may see a gain in copies of a selected row.

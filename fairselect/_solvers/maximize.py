@@ -21,9 +21,9 @@ def maximize(
 ) -> Solution:
     begin_stage("Selecting")
     solutions = [*(greedy(problem, constraint, rule) for rule in rules_for(problem)), *starts]
-    start = solutions[0] if len(solutions) == 1 else max(solutions, key=problem.true_value)
+    start = problem.best_of(solutions)
     refined = improved(problem, constraint, start, refine, seed)
-    best = start if refined is start else max(start, refined, key=problem.true_value)
+    best = start if refined is start else problem.best_of([start, refined])
     return pruned(problem, constraint, best, np.inf) if refine and not constraint.must_fill else best
 
 

@@ -1,12 +1,13 @@
 """An objective on a ground set, and what solvers remember about it between runs."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from fairselect._constraints.partition import FREE
 from fairselect._core.ground_set import GroundSet
-from fairselect._core.oracle import Oracle
+from fairselect._core.oracle import HasEstimate, Oracle
 from fairselect._core.values import Solution
 from fairselect._utils.arrays import Array
 
@@ -47,6 +48,14 @@ class Problem:
         if key not in self._true_values:
             self._true_values[key] = self.oracle.evaluate(solution.rows).value
         return self._true_values[key]
+
+    def best_of(self, solutions: Sequence[Solution]) -> Solution:
+        """The first with the highest true value."""
+        if len(solutions) == 1:
+            return solutions[0]
+        if self.traits.surrogate and isinstance(oracle := self.oracle, HasEstimate):
+            return max(solutions, key=lambda solution: oracle.estimate(solution.rows))
+        return max(solutions, key=self.true_value)
 
     def goal_for(self, target: float, solution: Solution) -> float:
         """The oracle's value that means the true target, for selections near this one."""

@@ -5,7 +5,7 @@ import numpy as np
 from fairselect._constraints.usage import Usage, can_add
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
-from fairselect._utils.compiling import uncounted
+from fairselect._utils.compiling import inlined, uncounted
 
 _FIRST_BATCH, _LARGEST_BATCH = 4, 4096
 
@@ -37,6 +37,14 @@ class LazyQueue:
             selection.measure(self._batch[:n_measured])
             batch = min(2 * batch, _LARGEST_BATCH)
 
+    def take_gains(self, rows: Array, gains: Array) -> None:
+        """Take in gains that were found outside the queue."""
+        selection = self.selection
+        selection.bounds[rows], selection.stamps[rows] = gains, selection.version
+        selection.problem.n_queries += len(rows)
+        self.keys = selection.bounds[self.rows] / self.prices[self.rows]
+        _heapify(self.rows, self.keys, self.starts, self.lengths)
+
     def top_row(self, segment: int) -> int:
         return self.rows[self.starts[segment]]
 
@@ -44,12 +52,12 @@ class LazyQueue:
         return float(self.keys[self.starts[segment]]) if self.lengths[segment] else -np.inf
 
 
-@uncounted
+@inlined
 def _precedes(key: float, row: int, other_key: float, other_row: int) -> bool:
     return (key > other_key) | ((key == other_key) & (row < other_row))
 
 
-@uncounted
+@inlined
 def _sink(rows: Array, keys: Array, length: int, at: int | np.int64, row: int, key: float) -> None:
     while 2 * at + 1 < length:
         child = 2 * at + 1

@@ -9,8 +9,10 @@ from fairselect._core.constraint import ConstraintPath
 from fairselect._core.request import Goal, Maximize, Target
 from fairselect._core.values import Solution
 from fairselect._solvers.cover import cover
+from fairselect._solvers.greedy import rank
 from fairselect._solvers.maximize import maximize
 from fairselect._solvers.problem import Problem
+from fairselect._utils.arrays import Array
 
 
 class Solver(ABC):
@@ -30,6 +32,10 @@ class Solver(ABC):
     def cover(self, problem: Problem, path: Any, target: Target) -> Solution:
         """The lowest level found that reaches the target. A solver for quotas needs none."""
         raise NotImplementedError
+
+    def rank(self, problem: Problem, rows: Array) -> Array:
+        """A solution's rows, most useful first."""
+        return rank(problem, rows)
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,8 @@ def measure_out(problem: Problem, request: Request, may_search: bool) -> Yardsti
     floor, ceiling, _ = value_range
     is_flat = ceiling - floor <= oracle.tolerance(floor)
     if is_flat:  # one row does as well as all, so coverage has to start from nothing
-        value_range = value_range._replace(floor=min(zero, ceiling))
+        has_worth = ceiling - zero > oracle.tolerance(zero)
+        value_range = value_range._replace(floor=zero if has_worth else ceiling)
 
     target = None
     if request.threshold is not None:

@@ -1,5 +1,6 @@
 """The one way this package compiles a function."""
 
+import gc
 import sys
 import zlib
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,17 +30,42 @@ def uncounted(function: Function) -> Function:
     return _jit(function, fastmath=False, _nrt=False)
 
 
+def inlined(function: Function) -> Function:
+    """For a small helper. Its code goes into the compiled loops that call it, which halves the time to compile it.
+
+    Called from Python, it runs as it is written.
+    """
+    vars(function)["is_inlined"] = True
+    return register_jitable(_nrt=False, no_cfunc_wrapper=True, error_model="numpy", forceinline=True)(function)
+
+
 def _jit(function: Function, **options: Any) -> Function:
     if checksum := _checksum_of_imports(function):
         function.__qualname__ += f"_{checksum:x}"
     # An option left unset is inherited from whichever caller happens to be compiled first.
-    options = {"nogil": True, "error_model": "numpy", "_nrt": True, **options}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": True, "no_cfunc_wrapper": True, **options}
     jit: Any = njit
     dispatcher = jit(**options)(function)
+    dispatcher.compile = _without_collecting(dispatcher.compile)
     with suppress(Exception):  # there may be no folder to write to, or no source file to watch
         dispatcher.enable_caching()
         dispatcher._cache = _ForgivingCache(dispatcher._cache)
     return dispatcher
+
+
+def _without_collecting(compile_: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiling makes so many objects that looking for garbage among them takes a tenth of its time."""
+
+    def paused(*arguments: Any) -> Any:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return compile_(*arguments)
+        finally:
+            if was_enabled:
+                gc.enable()
+
+    return paused
 
 
 class _ForgivingCache:
@@ -73,7 +100,7 @@ def _checksum_of_imports(function: Callable[..., Any]) -> int:
     """numba watches only the function's own file, and would miss a change to a callee or a tuple from another."""
     checksums = set()
     for value in function.__globals__.values():
-        is_compiled = type(value).__name__ == "CPUDispatcher"
+        is_compiled = type(value).__name__ == "CPUDispatcher" or hasattr(value, "is_inlined")
         is_named_tuple = isinstance(value, type) and hasattr(value, "_fields")
         if not (is_compiled or is_named_tuple) or value.__module__ == function.__module__:
             continue

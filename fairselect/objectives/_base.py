@@ -48,7 +48,7 @@ class Objective(VersionedPickle):
         return frozenset()
 
     def _runs_user_code(self) -> bool:
-        """Such code is called from the fit's own thread alone, as it may rest on that thread's settings."""
+        """Unless n_jobs is set, such code is called from one thread: it need not be safe on others."""
         return True
 
     def _why_not_shardable(self) -> str | None:

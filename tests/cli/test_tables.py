@@ -167,7 +167,9 @@ def test_a_large_file_is_streamed_and_its_late_group_gets_its_share(command, mon
     assert sorted(zip(rows.g, rows.x // 10, strict=True)) == [(g, at) for g in "ab" for at in range(5)]
     assert rows.x.tolist() == frame.x[rows.id].tolist() and rows.id.is_monotonic_increasing
     counts = re.findall(r'<tr><td class="number">\d+</td><td class="number">([\d,]+)<', Path("page.html").read_text())
-    assert sorted(int(count.replace(",", "")) for count in counts) == pytest.approx([200] * 4 + [400] + [800] * 4 + [1600], rel=0.25)
+    assert sorted(int(count.replace(",", "")) for count in counts) == pytest.approx(
+        [200] * 4 + [400] + [800] * 4 + [1600], rel=0.25
+    )
 
 
 def test_a_label_gives_the_training_selectors_rows(subset):

@@ -7,7 +7,8 @@ from sklearn.datasets import load_digits, make_blobs
 
 from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector, QuotaSelector
 from fairselect._core.data import Data
-from fairselect._similarity import neighbours
+from fairselect._similarity import index, neighbours
+from fairselect._similarity.choice import make_kernel
 from fairselect.objectives import FacilityLocation, GraphCut, LogDet
 from tests.reference import plain_formula
 
@@ -25,9 +26,9 @@ def plain_coverage(X, rows):
 
 @pytest.fixture
 def approximate_index(monkeypatch):
-    monkeypatch.setattr(neighbours, "_EXACT_BASE_ROWS", 0)
     monkeypatch.setattr(neighbours, "_EXACT_OPERATIONS", 0)
-    monkeypatch.setattr(neighbours, "_CACHED_ENTRIES", 10**4)
+    monkeypatch.setattr(neighbours, "_repays_an_index", lambda *_: True)
+    monkeypatch.setattr(index, "_CACHED_ENTRIES", 10**3)
 
 
 @pytest.fixture
@@ -55,7 +56,7 @@ def test_a_target_on_a_graph_speaks_of_all_pairs(kind, coverage):
 
 
 def test_the_default_plan_follows_the_memory_and_is_named(little_memory):
-    assert "FAISS graph" in FairCoverSelector(n_samples=50).fit(DIGITS).report().totals["Plan"]
+    assert "exact graph" in FairCoverSelector(n_samples=50).fit(DIGITS).report().totals["Plan"]
     assert "dense blocks" in FairCoverSelector(n_samples=50).fit(DIGITS, CLASSES).report().totals["Plan"]
 
 
@@ -108,6 +109,9 @@ def test_missing_neighbours_and_negative_distances_are_harmless(monkeypatch, app
         def __init__(self, index):
             self.index = index
 
+        def __getattr__(self, name):
+            return getattr(self.index, name)
+
         def search(self, queries, count):
             distances, columns = self.index.search(queries, count)
             distances[distances == 0] = -1e-7
@@ -115,8 +119,8 @@ def test_missing_neighbours_and_negative_distances_are_harmless(monkeypatch, app
             distances[::50], columns[::50] = np.finfo(np.float32).max, -1
             return distances, columns
 
-    build = neighbours._build_index
-    monkeypatch.setattr(neighbours, "_build_index", lambda *arguments: (Faulty(build(*arguments)[0]), 1))
+    build = index._build_index
+    monkeypatch.setattr(index, "_build_index", lambda *arguments: (Faulty(build(*arguments)[0]), 1))
     X = DIGITS[:150]
     selector = FairCoverSelector(objective, n_samples=100).fit(X)
     assert len(set(selector.indices_)) == 100
@@ -181,3 +185,47 @@ def test_a_log_det_target_that_needs_too_many_rows_is_refused_before_selecting(m
     X = np.random.default_rng(0).random((100_000, 20))
     with pytest.raises(ValueError, match=r"needs [\d,]+ rows or more.*GiB.*Set n_samples"):
         FairCoverSelector("log_det").fit(X)
+
+
+@pytest.mark.parametrize(("n_rows", "count"), [(40, 40), (700, 1), (700, 16), (9000, 1), (9000, 5), (9000, 70)])
+def test_the_neighbours_found_by_products_are_the_nearest(n_rows, count):
+    X = np.random.default_rng(0).integers(30, size=(n_rows, 3)).astype(float)  # with many ties
+    found = neighbours.nearest(
+        make_kernel(Data.ungrouped(X), "euclidean", None), np.arange(40), np.arange(n_rows), count
+    )
+    distances = cdist(X[:40], X, "sqeuclidean")
+    assert np.sort(found.dissimilarities) == pytest.approx(np.sort(distances)[:, :count], abs=1e-3)
+    assert all(len(set(columns)) == count for columns in found.columns.tolist())
+
+
+@pytest.mark.parametrize("rank", [20, 300])
+def test_wide_rows_are_sketched_only_where_that_finds_their_neighbours(monkeypatch, rank):
+    monkeypatch.setattr(neighbours, "_EXACT_OPERATIONS", 0)
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(8200, rank)) @ rng.normal(size=(rank, 300)) + 0.1 * rng.normal(size=(8200, 300))
+    selector = FairCoverSelector(FacilityLocation(n_neighbors=16), n_samples=40, refine=0).fit(X)
+    assert ("principal components" in selector.report().totals["Plan"]) == (rank == 20)
+    dense = FairCoverSelector(n_samples=40, refine=0).fit(X)
+    assert squared_loss(X, selector.indices_) < 1.03 * squared_loss(X, dense.indices_)
+
+
+@pytest.mark.parametrize("n_picks", [10, 100])
+def test_a_screened_search_ends_near_a_local_optimum(n_picks):
+    X = np.vstack([DIGITS, DIGITS[:, ::-1]])
+    rows, D = FairCoverSelector(n_samples=n_picks).fit(X).indices_, cdist(X, X, "sqeuclidean")
+    after_swaps = [
+        np.minimum(D[:, np.delete(rows, leaving)].min(axis=1, keepdims=True), D).mean(axis=0).min()
+        for leaving in range(0, n_picks, n_picks // 10)
+    ]
+    assert min(after_swaps) > 0.9995 * squared_loss(X, rows)
+
+
+def test_log_det_in_blocks_picks_what_plain_greedy_does():
+    X = np.random.default_rng(0).normal(size=(900, 8))
+    selector = FairCoverSelector(LogDet(gamma=0.1), n_samples=500, refine=0).fit(X)
+    left, picks = np.exp(-0.1 * cdist(X, X, "sqeuclidean")) + np.eye(900), []
+    for row in selector.ranking_:
+        assert left[row, row] == pytest.approx(left.diagonal().max(), rel=1e-9)
+        picks.append(np.log(left[row, row]))
+        left -= np.outer(left[row], left[row]) / left[row, row]
+    assert selector.gains_ == pytest.approx(picks)

@@ -8,7 +8,7 @@ import numpy as np
 from fairselect._constraints.usage import Usage, place_of, selected_mask
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
-from fairselect._utils.compiling import uncounted
+from fairselect._utils.compiling import inlined
 
 
 class Record(NamedTuple):
@@ -59,14 +59,14 @@ class SetsSearchWork(Protocol):
         """The work of ``refine=1``, for an oracle whose searches repay more or less than the usual."""
 
 
-@uncounted
+@inlined
 def note_change(record: Record, row: int) -> None:
     if not record.is_changed[row]:
         record.is_changed[row], record.changed[record.n_changed[0]] = True, row
         record.n_changed[0] += 1
 
 
-@uncounted
+@inlined
 def keep(record: Record, usage: Usage, value: float) -> None:
     for index in range(record.n_changed[0]):
         row = record.changed[index]
@@ -74,7 +74,7 @@ def keep(record: Record, usage: Usage, value: float) -> None:
     record.value[0], record.n_changed[0] = value, 0
 
 
-@uncounted
+@inlined
 def uniform(random: Array) -> float:
     """In (0, 1), by xorshift*: numba's own generator is shared by whatever else runs on the thread."""
     bits = random[0]
@@ -85,6 +85,6 @@ def uniform(random: Array) -> float:
     return (np.int64((bits * np.uint64(0x2545F4914F6CDD1D)) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@uncounted
+@inlined
 def pick(random: Array, count: int) -> int:
     return int(uniform(random) * count)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fairselect._similarity.edges import Edges
 from fairselect._utils.arrays import Array
-from fairselect._utils.compiling import uncounted, vectorised
+from fairselect._utils.compiling import inlined, uncounted, vectorised
 
 
 class Assignment(NamedTuple):
@@ -44,12 +44,7 @@ def no_assignment(edges: Edges, stratum_of: Array) -> Assignment:
     )
 
 
-@uncounted
-def _share_a_block(first: Array, rows: Array) -> bool:
-    return 0 <= first[rows[0]] == first[rows[1]] == first[rows[2]] == first[rows[3]]
-
-
-@uncounted
+@inlined
 def any_closer(dissimilarities: Array, to_second: Array, at: int) -> bool:
     """Whether any of 16 entries matters. Few do, and this test needs no branch for each."""
     count = 0
@@ -60,45 +55,44 @@ def any_closer(dissimilarities: Array, to_second: Array, at: int) -> bool:
 
 @vectorised
 def gains(
-    start: Array,
-    stop: Array,
-    first: Array,
-    client: Array,
-    dissimilarity: Array,
-    weight: Array,
-    to_best: Array,
-    rows: Array,
-    out: Array,
-) -> None:
-    done = 0
-    for index, row in enumerate(rows):
-        if index < done:
-            continue
-        dissimilarities, gain = dissimilarity[start[row] : stop[row]], 0.0
-        if index % 4 == 0 and index + 4 <= len(rows) and _share_a_block(first, rows[index:]):
-            # Reading four rows at once hides most of the wait for memory.
-            current, weights = to_best[first[row] :], weight[first[row] :]
-            second, third, fourth = (
-                dissimilarity[start[rows[index + 1]] :],
-                dissimilarity[start[rows[index + 2]] :],
-                dissimilarity[start[rows[index + 3]] :],
-            )
-            second_gain = third_gain = fourth_gain = 0.0
-            for i in range(len(dissimilarities)):
-                gain += weights[i] * max(current[i] - dissimilarities[i], 0.0)
-                second_gain += weights[i] * max(current[i] - second[i], 0.0)
-                third_gain += weights[i] * max(current[i] - third[i], 0.0)
-                fourth_gain += weights[i] * max(current[i] - fourth[i], 0.0)
-            out[index + 1], out[index + 2], out[index + 3], done = second_gain, third_gain, fourth_gain, index + 4
-        elif first[row] >= 0:
-            current, weights = to_best[first[row] :], weight[first[row] :]
-            for i in range(len(dissimilarities)):
-                gain += weights[i] * max(current[i] - dissimilarities[i], 0.0)
+    start: Array, stop: Array, first: Array, client: Array, dissimilarity: Array, weight: Array, to_best: Array,
+    rows: Array, out: Array,
+) -> None:  # fmt: skip
+    """It takes arrays and not `Edges`, which would make each of its many short calls slower."""
+    for index in range(len(rows)):
+        row, gain = rows[index], 0.0
+        begin, length, offset = np.uint64(start[row]), np.uint64(stop[row] - start[row]), np.uint64(first[row])
+        if first[row] >= 0:
+            for i in range(length):
+                gain += weight[offset + i] * max(to_best[offset + i] - dissimilarity[begin + i], 0.0)
         else:
-            clients = client[start[row] : stop[row]]
-            for i in range(len(dissimilarities)):
-                gain += weight[np.uint32(clients[i])] * max(to_best[np.uint32(clients[i])] - dissimilarities[i], 0.0)
+            for i in range(length):
+                served = np.uint32(client[begin + i])
+                gain += weight[served] * max(to_best[served] - dissimilarity[begin + i], 0.0)
         out[index] = gain
+
+
+@vectorised
+def gains_by_four(
+    start: Array, stop: Array, first: Array, client: Array, dissimilarity: Array, weight: Array, to_best: Array,
+    rows: Array, out: Array,
+) -> None:  # fmt: skip
+    """The same for long dense rows, where reading four at once hides most of the wait for memory."""
+    for index in range(0, len(rows), 4):
+        four = rows[index : index + 4]
+        if len(four) < 4 or not 0 <= first[four[0]] == first[four[1]] == first[four[2]] == first[four[3]]:
+            gains(start, stop, first, client, dissimilarity, weight, to_best, four, out[index:])
+            continue
+        current, weights = to_best[first[four[0]] :], weight[first[four[0]] :]
+        a, b = dissimilarity[start[four[0]] : stop[four[0]]], dissimilarity[start[four[1]] :]
+        c, d = dissimilarity[start[four[2]] :], dissimilarity[start[four[3]] :]
+        gain_a = gain_b = gain_c = gain_d = 0.0
+        for i in range(len(a)):
+            gain_a += weights[i] * max(current[i] - a[i], 0.0)
+            gain_b += weights[i] * max(current[i] - b[i], 0.0)
+            gain_c += weights[i] * max(current[i] - c[i], 0.0)
+            gain_d += weights[i] * max(current[i] - d[i], 0.0)
+        out[index], out[index + 1], out[index + 2], out[index + 3] = gain_a, gain_b, gain_c, gain_d
 
 
 @uncounted

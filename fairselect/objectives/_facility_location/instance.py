@@ -12,12 +12,14 @@ from fairselect._similarity.distances import DistanceKernel
 from fairselect._similarity.edges import Edges, plan_edges
 from fairselect._similarity.forecast import picks_to_reach
 from fairselect._similarity.kernels import Kernel
-from fairselect._utils.arrays import Array, ratio, split_by
-from fairselect._utils.compiling import compiled
+from fairselect._utils.arrays import Array, fixed_sample, ratio, split_by
+from fairselect._utils.compiling import compiled, uncounted
 
 _SMALL_PASS = 3e6
 """Up to this many nanoseconds, the picks are compared with their clients again in full precision."""
 _LARGEST_PASS = 4e10
+_FAR_TOO_LOW = 10
+_FEWEST_PROBES = 16384
 _DEFAULT_COVERAGE = 0.8
 _UNDER_REDUNDANCY = 0.9
 """Redundancy puts coverage 1 at about this fraction of the way to the value of all rows."""
@@ -58,6 +60,11 @@ class FacilityInstance:
         floor, ceiling = (-float(self.weights @ part) for part in (self.at_floor, self.least))
         return ValueRange(floor, ceiling, self.plan.has_closest)
 
+    def has_tops_far_too_low(self) -> bool:
+        """Then a few huge negative dissimilarities cost the others their digits."""
+        shortfall = -np.average(self.least.clip(None, 0), weights=self.weights)
+        return bool(shortfall > 0 and shortfall > _FAR_TOO_LOW * np.median(np.abs(self.at_floor - self.least)))
+
     @cached_property
     def least(self) -> Array:
         """Each client's dissimilarity when all candidates are selected."""
@@ -80,7 +87,7 @@ class FacilityInstance:
     def evaluate(self, order: Array) -> Evaluation:
         gains, places, dissimilarities = self.serve(order)
         representatives = self.clients.in_given_order(places)
-        coverage = None
+        coverage = at_floor = None
         if not self.clients.are_queries:
             # Among copies, each selected row stands for itself.
             own = self.kernel.own_dissimilarities(order) <= self.clients.in_given_order(dissimilarities)[order]
@@ -92,7 +99,21 @@ class FacilityInstance:
             )
             coverage = coverage_of_remainders(left, at_floor)
         stands_for = np.bincount(places[places >= 0], self.weights[places >= 0], len(order))
-        return Evaluation(-float(self.weights @ dissimilarities), gains, stands_for, coverage, representatives)
+        value = -float(self.weights @ dissimilarities)
+        return Evaluation(value, gains, stands_for, coverage, representatives, group_stakes=at_floor)
+
+    def estimate(self, rows: Array) -> float:
+        """The true value on a fixed sample of the clients, which is as good as all for comparing two selections."""
+        clients, total = self.clients, 0.0
+        is_even = np.ptp(self.weights) == 0  # a sample could miss the few clients that hold the weight
+        probes = fixed_sample(len(clients.rows), max(_FEWEST_PROBES, 8 * len(rows)) if is_even else len(clients.rows))
+        for turns, stratum in zip(split_by(clients.stratum_of[rows], len(clients.strata)), clients.strata, strict=True):
+            own = probes[slice(*np.searchsorted(probes, [stratum.span.start, stratum.span.stop]))]
+            left = self.unserved[own]
+            if len(turns) and len(own):
+                left = np.minimum(left, self.kernel.least_dissimilarities(clients.rows[own], rows[turns]))
+            total -= self.weights[own] @ left
+        return float(total)
 
     def serve(self, order: Array) -> Served:
         """By the true similarities, whatever the edges leave out."""
@@ -155,23 +176,30 @@ def serve_exactly(kernel: Kernel, clients: Array, picks: Array, weights: Array, 
     places, dissimilarities = np.full(len(clients), -1), unserved.copy()
 
     def serve(part: slice, block: Array) -> Array:
-        return serve_from_block(block, weights[part], places[part], dissimilarities[part])
+        gains = np.zeros(len(picks))
+        serve_from_block(block, weights[part], places[part], dissimilarities[part], gains)
+        return gains
 
     return Served(sum(kernel.map_blocks(clients, picks, serve), np.zeros(len(picks))), places, dissimilarities)
 
 
-@compiled
-def serve_from_block(block: Array, weights: Array, places: Array, to_best: Array) -> Array:
-    """Let the block's columns serve its rows, one after the other, and return each column's gain."""
-    gains = np.zeros(block.shape[1])
+@uncounted
+def serve_from_block(block: Array, weights: Array, places: Array, to_best: Array, gains: Array) -> None:
+    """Let the block's columns serve its rows, one after the other, and add up each column's gain."""
     for i in range(block.shape[0]):
         dissimilarities, current = block[i], to_best[i]
-        for column in range(len(dissimilarities)):
-            if dissimilarities[column] < current:
-                gains[column] += weights[i] * (current - dissimilarities[column])
-                current, places[i] = dissimilarities[column], column
+        for start in range(0, len(dissimilarities), 16):
+            if start + 16 <= len(dissimilarities):  # few entries matter, and this test needs no branch for each
+                n_closer = 0
+                for offset in range(16):
+                    n_closer += dissimilarities[np.uint64(start + offset)] < current
+                if not n_closer:
+                    continue
+            for column in range(start, min(start + 16, len(dissimilarities))):
+                if dissimilarities[column] < current:
+                    gains[column] += weights[i] * (current - dissimilarities[column])
+                    current, places[i] = dissimilarities[column], column
         to_best[i] = current
-    return gains
 
 
 @compiled

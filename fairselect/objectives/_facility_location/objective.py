@@ -92,9 +92,13 @@ class FacilityLocation(BuiltinObjective):
         kernel = make_kernel(data, self.kernel, self.gamma)
         warn_of_mistakes(kernel, data)
         self._check_symmetry(kernel)
-        kernel.fit_tops(clients.strata)
+        kernel.fit_tops(clients)
         instance = FacilityInstance(data, kernel, clients, self.n_neighbors, self.monotone)
-        return self._with_redundancy(FacilityOracle(instance, separable=self.within_groups and data.query is None))
+        if instance.has_tops_far_too_low():  # a function's highest values were not among those probed
+            kernel.tops[clients.rows] -= instance.least.clip(None, 0)
+            del instance  # so that two sets of edges are never held at once
+            instance = FacilityInstance(data, kernel, clients, self.n_neighbors, self.monotone)
+        return self._with_redundancy(FacilityOracle(instance, separable=self.within_groups and clients.part_the_groups))
 
     def _with_redundancy(self, oracle: FacilityOracle) -> Oracle:
         return oracle if self.monotone else RedundancyOracle(oracle, float(self.redundancy))

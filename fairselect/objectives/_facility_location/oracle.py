@@ -17,9 +17,12 @@ from fairselect.objectives._facility_location.moves import FacilityMoves
 from fairselect.objectives._facility_location.relaxation import facility_relaxation
 
 _FLOAT32_ERROR = 2e-7
-_CANCELLATION = 1e6
-"""A gain of this many times the remaining value leaves too few digits in running sums."""
+_CANCELLATION = 1e4
+"""A running sum that has shrunk by this factor has too few digits left."""
 _NEIGHBOURS = 32
+_LONG_ROW = 2048
+_SHORT_SEARCH, _MOST_PASSES = 3e7, 40
+_LONG_SEARCH, _FEWEST_PASSES = 1e8, 4
 
 
 class FacilityOracle(Oracle):
@@ -36,13 +39,14 @@ class FacilityOracle(Oracle):
             offset=instance.offset,
             similarity=instance.kernel.description,
         )
+        self._gains = assignment.gains_by_four if edges_per_row > _LONG_ROW else assignment.gains
         # A client whose top is too low has negative dissimilarities, which hide others' size in the sum.
         self._hidden_size = -2 * float(instance.weights @ instance.least.clip(None, 0))
         self.clear()
 
     def clear(self) -> None:
         self.assignment = no_assignment(self.edges, self.instance.clients.stratum_of)
-        self.value = -float(self.edges.weight @ self.edges.unserved)
+        self.value = self._lowest = -float(self.edges.weight @ self.edges.unserved)
 
     def at(self, rows: Iterable[int] = ()) -> "FacilityOracle":
         state = super().at(rows)
@@ -53,7 +57,7 @@ class FacilityOracle(Oracle):
         gains, edges, to_best = np.empty(len(candidates)), self.edges, self.assignment.to_best
 
         def measure(part: slice) -> None:
-            assignment.gains(*edges[:5], edges.weight, to_best, candidates[part], gains[part])
+            self._gains(*edges[:5], edges.weight, to_best, candidates[part], gains[part])
 
         share_out(measure, len(candidates), self.traits.query_cost or 0)
         return gains
@@ -62,18 +66,18 @@ class FacilityOracle(Oracle):
         return self.assignment.removal_loss[rows]
 
     def add(self, row: int) -> None:
-        gain = assignment.add(self.edges, self.assignment, row)
-        self.value += gain
-        if gain > _CANCELLATION * abs(self.value):
+        self.value += assignment.add(self.edges, self.assignment, row)
+        if -self._lowest > _CANCELLATION * abs(self.value):
             self.sum_afresh()
 
     def remove(self, row: int) -> None:
         self.value -= assignment.remove(self.edges, self.assignment, row)
+        self._lowest = min(self._lowest, self.value)
 
     def sum_afresh(self) -> None:
         """Shed the rounding that has built up in the running sums."""
         weights, (best, to_best, _, to_second) = self.edges.weight, self.assignment[:4]
-        self.value = -float(weights @ to_best)
+        self.value = self._lowest = -float(weights @ to_best)
         self.assignment.removal_loss[:] = np.bincount(best + 1, weights * (to_second - to_best), self.data.n_rows + 1)[
             1:
         ]
@@ -93,10 +97,21 @@ class FacilityOracle(Oracle):
     def moves(self, selection: Selection, seed: int) -> Moves:
         return FacilityMoves(self, selection, seed)
 
+    @property
+    def pass_work(self) -> float:
+        """Nanoseconds for the gains of all candidates."""
+        return len(self.data.candidates) * (self.traits.query_cost or 0)
+
     def search_work(self, usual: float) -> float:
         """Swaps settle within a few passes, and further ones repay little."""
-        one_pass = len(self.data.candidates) * (self.traits.query_cost or 0)
-        return max(min(usual, 3e7 + 40 * one_pass), 3 * one_pass if self.traits.surrogate else 0)
+        return min(
+            _SHORT_SEARCH + _MOST_PASSES * self.pass_work,
+            _LONG_SEARCH + _FEWEST_PASSES * self.pass_work,
+            max(usual, _FEWEST_PASSES * self.pass_work / 2),
+        )
+
+    def estimate(self, rows: Array) -> float:
+        return self.instance.estimate(rows)
 
     def neighbours(self, row: int) -> Array:
         edges, clients = self.edges, self.instance.clients

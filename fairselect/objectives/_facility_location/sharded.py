@@ -58,7 +58,8 @@ class ShardedFacility(ShardedObjective):
             add_up, serve_shard, self.similarity, order, self.objective.within_groups, self._n_groups
         )
         coverage = coverage_of_remainders(left - self._least, self._at_floor - self._least)
-        return Evaluation(-float(left.sum()), gains, stands_for, coverage, np.concatenate(places))
+        value = -float(left.sum()) if len(order) else -self.offset
+        return Evaluation(value, gains, stands_for, coverage, np.concatenate(places))
 
 
 class _PooledFacility(FacilityOracle):
@@ -66,6 +67,15 @@ class _PooledFacility(FacilityOracle):
         super().__init__(instance, bool(whole.objective.within_groups))
         self.traits = replace(self.traits, surrogate=True, offset=whole.offset)
         self._whole, self._pool = whole, pool
+
+    def tolerance(self, value: float) -> float:
+        if isinstance(self.instance.kernel, DistanceKernel):
+            return super().tolerance(value)
+        # Shards cannot agree on tight tops, so the value may be huge. But the truth is worked out in float64.
+        return 1e-14 * (abs(value) + self.traits.offset)
+
+    def estimate(self, rows: Array) -> float:
+        return self.evaluate(rows).value
 
     def evaluate(self, order: Array) -> Evaluation:
         return self._whole.evaluate(self._pool.take(order))

@@ -10,13 +10,17 @@ from fairselect._similarity.kernels import Kernel
 from fairselect._utils.arrays import Array, rank_within
 from fairselect._utils.compiling import vectorised
 from fairselect._utils.memory import refuse_if_too_large
-from fairselect._utils.threads import share_out, slices
-from fairselect.objectives._log_det.determinants import NOT_PSD
+from fairselect._utils.threads import parallel_for, share_out, slices
+from fairselect.objectives._log_det.determinants import NOT_PSD, inverse_of
 
 _SHORTLISTED = "To fit in memory, rows with low gains were dropped from the candidates along the way."
 _FEWER_ROWS = "Select fewer rows, or use FacilityLocation, which has no such limit."
 _NO_SLOT, _DROPPED = -1, -2
 _TILE = 16
+_BLOCK_ROWS = 512
+_BLOCK_SPEED = 12
+"""How many times faster a matrix product brings rows up to date than substitution row by row."""
+_LEAST_LAG = 16
 
 
 class LazyCholesky:
@@ -37,6 +41,8 @@ class LazyCholesky:
         if data.is_candidate is not None:
             self.slot[~data.is_candidate] = _DROPPED
         self.size = self.n_slots_used = 0
+        self._lazy_steps = self._refreshed_at = 0
+        """Entries computed row by row since all rows were last brought up to date, and the size then."""
         self.rows = np.empty(0, np.int64)
         self.parts, self.pivot_parts = np.empty((2, 0, 0), self.dtype)
         self.pivot_points = np.empty((0, self.points.n_columns if self.points else 0), self.dtype)
@@ -69,12 +75,67 @@ class LazyCholesky:
         self.slot[row], self.size = _DROPPED, at + 1
         return self.residual[row]
 
+    def start_with(self, rows: Array, factor: Array) -> None:
+        """Append many pivots to an empty factor, given their own lower Cholesky factor."""
+        self._grow(len(rows))
+        self.size = self._refreshed_at = len(rows)
+        self.rows[: self.size], self.pivot_parts[: self.size, : self.size] = rows, factor
+        if self.points:
+            self.pivot_points[: self.size], self.pivot_norms[: self.size] = self.points.take(rows)
+        self.slot[rows] = _DROPPED
+
+    def refresh(self) -> Array | None:
+        """Bring all rows with a slot up to date, once the lazy updates have cost as much. Returns those rows."""
+        lag = self.size - self._refreshed_at
+        if lag < _LEAST_LAG or self._lazy_steps * _BLOCK_SPEED < lag * (self.n_slots_used - self.size):
+            return None
+        rows = np.flatnonzero(self.slot > 0)
+        is_recent = self.level[rows] >= self._refreshed_at
+        for part in (rows[is_recent], rows[~is_recent]):
+            self._catch_up_in_blocks(part)
+        self._lazy_steps, self._refreshed_at = 0, self.size
+        return rows
+
+    def _catch_up_in_blocks(self, rows: Array) -> None:
+        """From the lowest level among the rows, by matrix products."""
+        first, size = int(self.level[rows].min(initial=self.size)), self.size
+        if first == size:
+            return
+        pivots = self.kernel.take(self.rows[first:size])
+        earlier, inverse = (
+            self.pivot_parts[first:size, :first],
+            inverse_of(np.tril(self.pivot_parts[first:size, first:size])),
+        )
+
+        def update(part: slice) -> None:
+            batch = rows[part]
+            slots = self.slot[batch]
+            block = self.kernel.similarity(self.kernel.take(batch), pivots).astype(self.dtype, copy=False)
+            block -= self.parts[slots, :first] @ earlier.T
+            entries = block @ inverse.T
+            self.parts[slots, first:size] = entries
+            entries[np.arange(first, size) < self.level[batch, None]] = 0  # those are in the residual already
+            self.residual[batch] -= np.einsum("ij,ij->i", entries, entries, dtype=float)
+            self.level[batch] = size
+
+        parallel_for(update, slices(len(rows), _BLOCK_ROWS))
+        self._check_residuals(rows)
+
+    def _check_residuals(self, rows: Array) -> None:
+        if not self.points and (self.residual[rows] < 1 - 1e-4 * (1 + self.kernel.diagonal[rows])).any():
+            raise ValueError(NOT_PSD)
+        self.residual[rows] = np.maximum(self.residual[rows], 1)
+
     def _catch_up(self, rows: Array) -> None:
         if not len(rows):
             return
         if len(rows) > _TILE:
             rows = rows[np.argsort(self.level[rows], kind="stable")]
         lag = self.size - self.level[rows].mean()
+        if len(rows) > _BLOCK_ROWS / 4 and lag > max(_LEAST_LAG, (self.size - self.level[rows].min()) / 4):
+            self._catch_up_in_blocks(rows)
+            return
+        self._lazy_steps += int(lag * len(rows))
 
         def update(share: slice) -> None:
             for part in slices(share.stop - share.start, 1024):
@@ -92,15 +153,13 @@ class LazyCholesky:
                 )  # fmt: skip
 
         share_out(update, len(rows), 100 + lag * (15 + (self.size + self.pivot_points.shape[1]) / 12))
-        if not self.points and (self.residual[rows] < 1 - 1e-4 * (1 + self.kernel.diagonal[rows])).any():
-            raise ValueError(NOT_PSD)
-        self.residual[rows] = np.maximum(self.residual[rows], 1)
+        self._check_residuals(rows)
 
     def check_memory(self, n_pivots: int, what: str = "", cure: str = _FEWER_ROWS) -> None:
         n_bytes = 2.0 * n_pivots * (n_pivots + min(self.data.n_rows, 2 * n_pivots)) * self.dtype().itemsize
         refuse_if_too_large(n_bytes, what or f"LogDet with {n_pivots:,} selected rows", cure)
 
-    def _grow(self) -> None:
+    def _grow(self, needed: int = 0) -> None:
         n_rows, budget = self.data.n_rows, self.data.memory // 3 // self.dtype().itemsize
         expected = n_rows if self.data.picks is None else int(self.data.picks.sum()) + 1
         capacity = max(64, 2 * self.size)
@@ -108,7 +167,7 @@ class LazyCholesky:
             (self.data.picks is not None and n_rows * expected <= budget) or capacity > expected
         ):
             capacity = expected
-        capacity = min(capacity, n_rows)
+        capacity = min(max(capacity, needed), n_rows)
         self.check_memory(capacity)
         self.rows, self.pivot_norms = np.resize(self.rows, capacity), np.resize(self.pivot_norms, capacity)
         self.pivot_points = _enlarged(self.pivot_points, (capacity, self.pivot_points.shape[1]))

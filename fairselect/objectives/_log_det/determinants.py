@@ -1,5 +1,7 @@
 """Log-determinants from whole Cholesky factors: exact on few rows, and extrapolated to many."""
 
+from typing import Any
+
 import numpy as np
 from scipy import integrate, linalg
 
@@ -7,13 +9,14 @@ from fairselect._similarity.given import GivenKernel, GivenRows
 from fairselect._similarity.kernels import BLOCK_ENTRIES, EXACT_ROWS, Kernel
 from fairselect._utils.arrays import Array, fixed_sample
 from fairselect._utils.memory import refuse_if_too_large
-from fairselect._utils.threads import slices
+from fairselect._utils.threads import parallel_for, slices
 
 NOT_PSD = (
     "LogDet needs a positive semi-definite kernel, and this one is not. "
     "Use kernel='rbf' or 'cosine', or set the matrix's negative eigenvalues to 0."
 )
 SAMPLE_ROWS, QUICK_SAMPLE_ROWS = 3600, 1200
+_PANEL = 384
 
 
 def lower_factor(block: Array, ridge: float = 1.0) -> Array:
@@ -25,8 +28,38 @@ def lower_factor(block: Array, ridge: float = 1.0) -> Array:
         raise ValueError(NOT_PSD) from None
 
 
+def kernel_factor(kernel: Kernel, rows: Array, dtype: Any = np.float64) -> Array:
+    """The lower Cholesky factor of I + K on these rows, a panel of columns at a time on all threads."""
+    factor = np.zeros((len(rows), len(rows)), dtype)
+    for panel in slices(len(rows), _PANEL):
+        _fill_panel(kernel, rows, factor, panel)
+    return factor
+
+
+def _fill_panel(kernel: Kernel, rows: Array, factor: Array, panel: slice) -> None:
+    pivots, earlier = kernel.take(rows[panel]), factor[panel, : panel.start]
+
+    def unexplained(part: slice) -> Array:
+        block = kernel.similarity(kernel.take(rows[part]), pivots).astype(factor.dtype, copy=False)
+        return block - factor[part, : panel.start] @ earlier.T
+
+    factor[panel, panel] = lower_factor(unexplained(panel))
+    if below := [part for part in slices(len(rows), _PANEL) if part.start > panel.start]:
+        inverse = inverse_of(factor[panel, panel])
+
+        def fill(part: slice) -> None:
+            factor[part, panel] = unexplained(part) @ inverse.T
+
+        parallel_for(fill, below)
+
+
+def inverse_of(factor: Array) -> Array:
+    """A product with it releases the GIL, as a triangular solve does not. It is safe, as I + K is at least I."""
+    return linalg.solve_triangular(factor, np.eye(len(factor), dtype=factor.dtype), lower=True, check_finite=False)
+
+
 def gains_in_order(kernel: Kernel, rows: Array) -> Array:
-    return 2 * np.log(lower_factor(kernel.between(rows, rows)).diagonal())
+    return 2 * np.log(kernel_factor(kernel, rows).diagonal())
 
 
 def check_semi_definite(kernel: Kernel) -> None:
@@ -45,9 +78,7 @@ def extrapolated_values(kernel: Kernel, sample: Array, n_rows: int) -> tuple[Arr
     The t-th row gains ``log(1 + v)``, where the unexplained variance v falls about as a power of t.
     The power is read off the same held-out rows at two sizes, which cancels most of the noise.
     """
-    block = kernel.between(sample, sample)
-    prior = block.diagonal().copy()
-    factor = lower_factor(block)
+    factor, prior = kernel_factor(kernel, sample), kernel.diagonal[sample]
     late = 3 * len(sample) // 4
     early, held_out = late // 2, factor[late:]
     before, after = (np.maximum(prior[late:] - (held_out[:, :t] ** 2).sum(axis=1), 1e-12) for t in (early, late))

@@ -1,5 +1,7 @@
 """Log-det's state: a Cholesky factor that grows with the selection."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from fairselect._core.data import Data
@@ -16,6 +18,7 @@ from fairselect.objectives._log_det.determinants import (
     estimate_note,
     extrapolated_values,
     gains_in_order,
+    kernel_factor,
 )
 from fairselect.objectives._log_det.swept import SweptOracle
 
@@ -27,12 +30,13 @@ _RANDOM_ROWS_PER_PICK = 8
 _FLOAT32_MARGIN = 1e-4
 _PROBES_PER_GROUP = 256
 _LEAST_SPARE = 256
+_FEWEST_AT_ONCE = 256
 
 
 class LogDetOracle(Oracle):
     def __init__(self, data: Data, kernel: Kernel) -> None:
         super().__init__(data)
-        self.kernel = kernel
+        self.kernel, self._evaluated = kernel, (np.empty(0, np.int64), np.empty(0))
         self.clear()
         self.traits = Traits(
             "lazy incremental Cholesky",
@@ -48,6 +52,19 @@ class LogDetOracle(Oracle):
 
     def gains(self, candidates: Array) -> Array:
         return np.log(self.factor.residuals(candidates))
+
+    def at(self, rows: Iterable[int] = ()) -> "LogDetOracle":
+        rows = np.fromiter(rows, np.int64)
+        if len(rows) < _FEWEST_AT_ONCE:
+            return super().at(rows)
+        state, factor = super().at(), kernel_factor(self.kernel, rows, self.factor.dtype)
+        state.factor.start_with(rows, factor)
+        state.value = float(2 * np.log(factor.diagonal(), dtype=float).sum())
+        return state
+
+    def refreshed_gains(self) -> tuple[Array, Array] | None:
+        rows = self.factor.refresh()
+        return None if rows is None else (rows, np.log(self.factor.residual[rows]))
 
     def gain_bounds(self, candidates: Array) -> Array:
         self.factor.residuals(candidates)
@@ -86,9 +103,12 @@ class LogDetOracle(Oracle):
             )
 
     def evaluate(self, order: Array) -> Evaluation:
-        if not 0 < len(order) <= _EXACT_ROWS_FOR_TARGET:
+        if not len(order):
             return super().evaluate(order)
-        gains = gains_in_order(self.kernel, order)
+        known_order, known_gains = self._evaluated
+        if not np.array_equal(order, known_order[: len(order)]):  # a cover asks for prefixes of one order
+            known_order, known_gains = self._evaluated = order.copy(), gains_in_order(self.kernel, order)
+        gains = known_gains[: len(order)].copy()
         return Evaluation(float(gains.sum()), gains, group_coverage=self.group_coverage(order))
 
     def group_coverage(self, selected: Array) -> Array | None:
