@@ -178,7 +178,7 @@ def test_an_estimator_that_takes_no_weights():
 def test_the_estimators_kind_settles_what_y_means():
     assert list(FitOnSubset(SELECTOR, Ridge()).fit(X, Y).selector_.group_counts_) == ["all"]
     assert len(FitOnSubset(SELECTOR, Ridge()).fit(*load_diabetes(return_X_y=True)).selector_.indices_) == 30
-    scattered = np.arange(150) // 3 * 17
+    scattered = (np.arange(150) // 3) ** 2
     assert list(clone(SELECTOR).fit(X, scattered).group_counts_) == ["all"]
     fitted = FitOnSubset(QuotaSelector(quotas=2, refine=0), KNeighborsClassifier(1)).fit(X, scattered)
     assert fitted.classes_.tolist() == sorted(set(scattered))

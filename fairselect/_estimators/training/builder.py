@@ -23,6 +23,8 @@ _DRAWN_A_PICK = 2  # in a round. Facility location then leaves out those that re
 _MOST_ASKED = 20_000  # rows that the model predicts in a round
 _ASKED_A_PICK = 20  # unless the round is large
 _LEAST_PROBABILITY = 0.01
+_SURPRISE_POWER = 0.25
+_LEAST_SHARE = 0.5  # of an equal one, for a group whose rate the model must learn
 _UNTRUSTED = -1000.0  # below any priority that the lottery gives
 
 
@@ -38,8 +40,8 @@ class Builder:
     def examples(self) -> Examples:
         return self.student.examples
 
-    def random(self, equal_strata: bool, rng: np.random.Generator) -> Array:
-        counts = self._counts(self.size, self.examples.table(), equal_strata)
+    def random(self, recipe: Recipe, rng: np.random.Generator) -> Array:
+        counts = self._counts(self.size, self.examples.table(), recipe)
         return self.pool[highest(rng.random(len(self.pool)), self.examples.strata[self.pool], counts)]
 
     def build(self, recipe: Recipe, judgement: Judgement, rng: np.random.Generator) -> Array:
@@ -51,29 +53,32 @@ class Builder:
             rows = np.r_[rows, self._needed(rows, size, recipe, judgement, rng)]
         return rows
 
-    def _group_counts(self, size: int, taken: Array | int = 0) -> Array:
-        """Proportional, and on the way to the whole subset's counts."""
-        sizes = self.examples.table().sum(axis=1)
-        final = apportion(self.size, sizes, self.examples.table(self.pool).sum(axis=1))
-        return apportion(size, sizes, final, taken)
+    def _group_counts(self, size: int, recipe: Recipe, taken: Array | int = 0) -> Array:
+        """On the way to the whole subset's counts, which are proportional unless the teacher was moved."""
+        sizes, available = self.examples.table().sum(axis=1), self.examples.table(self.pool).sum(axis=1)
+        if recipe.offsets is None:
+            return apportion(size, sizes, apportion(self.size, sizes, available), taken)
+        least = np.minimum(int(_LEAST_SHARE * self.size / len(sizes)), available // 2)
+        final = apportion(self.size, sizes, available, least)
+        return apportion(size, final, final, taken)
 
-    def _counts(self, size: int, weights: Array, equal_strata: bool) -> Array:
+    def _counts(self, size: int, weights: Array, recipe: Recipe) -> Array:
         """By stratum."""
         available = self.examples.table(self.pool)
-        if equal_strata:
+        if recipe.equal_strata:
             return apportion(size, np.ones(available.size), available.ravel())
-        return apportion_table(self._group_counts(size), weights, available).ravel()
+        return apportion_table(self._group_counts(size, recipe), weights, available).ravel()
 
     def _typical(self, size: int, recipe: Recipe, judgement: Judgement, rng: np.random.Generator) -> Array:
         examples, pool = self.examples, self.pool
         strata, hardness = examples.strata[pool], judgement.hardness[pool]
         if recipe.method == "probabilities":
             # Typical rows are purer than the data, and would make the model too sure.
-            counts = self._counts(size, examples.table(pool, self._class_weights(recipe, pool)), False)
+            counts = self._counts(size, examples.table(pool, self._class_weights(recipe, pool)), recipe)
             return pool[highest(rng.random(len(pool)), strata, counts)]
 
         class_weights = examples.table(pool, hardness * self._class_weights(recipe, pool)) ** _CLASS_POWER
-        counts = self._counts(size, class_weights, recipe.equal_strata)
+        counts = self._counts(size, class_weights, recipe)
         is_trusted, weights = judgement.is_trusted[pool], hardness**_ROW_POWER
         n_trusted = examples.table(pool[is_trusted]).ravel()
         wanted = np.ceil(counts * max(_ROWS_A_PICK, _LEAST_SHORTLIST / size))
@@ -87,28 +92,28 @@ class Builder:
     def _needed(self, taken: Array, size: int, recipe: Recipe, judgement: Judgement, rng: np.random.Generator) -> Array:
         """The rows to add, to reach this size."""
         examples = self.examples
-        free = np.setdiff1d(self.pool, taken, assume_unique=True)
-        if recipe.equal_strata:
+        if recipe.equal_strata:  # all groups compete for the rows
             groups, counts = np.zeros(examples.n_rows, np.int64), np.array([size - len(taken)])
         else:
             groups, before = examples.groups.codes, examples.table(taken).sum(axis=1)
-            counts = self._group_counts(size, before) - before
+            counts = self._group_counts(size, recipe, before) - before
 
-        # Each group is asked about in proportion to its count, and within it the rows that weigh most come first.
-        weights = self._class_weights(recipe, free)
+        free = np.setdiff1d(self.pool, taken, assume_unique=True)
         n_asked = np.ceil(counts * max(_ASKED_A_PICK, _MOST_ASKED / counts.sum()))
         n_trusted = np.bincount(groups[free], judgement.is_trusted[free], len(counts))
         n_asked = np.maximum(np.minimum(n_asked, n_trusted), counts)
-        asked = highest(self._priorities(free, np.ones(len(free)), judgement, rng), groups[free], n_asked)
-        rows, weights = free[asked], weights[asked]
+        asked = free[highest(self._priorities(free, np.ones(len(free)), judgement, rng), groups[free], n_asked)]
 
-        weights = weights * self._errors(self.student.fit(taken), rows, recipe, judgement) ** recipe.focus
-        drawn = rows[highest(lottery(weights / (weights.max() or 1.0), rng), groups[rows], _DRAWN_A_PICK * counts)]
-        offered = examples.table(drawn)
-        if recipe.equal_strata:
-            by_stratum = apportion(counts.sum(), offered.ravel(), offered.ravel())
-        else:
-            by_stratum = np.ravel([apportion(count, row, row) for count, row in zip(counts, offered, strict=True)])
+        errors = self._errors(self.student.fit(taken), asked, recipe, judgement)
+        weights = errors**recipe.focus * self._class_weights(recipe, asked)
+        if recipe.doubt == "unsure":
+            # The hardest class loses the most rows, and the model would give up on it.
+            trusted = examples.table(weights=judgement.is_trusted).sum(axis=0) / examples.table().sum(axis=0)
+            weights = weights / trusted[examples.classes.codes[asked]]
+        drawn = asked[highest(lottery(weights, rng), groups[asked], _DRAWN_A_PICK * counts)]
+
+        offered = examples.table(drawn).reshape(len(counts), -1)
+        by_stratum = np.ravel([apportion(count, row, row) for count, row in zip(counts, offered, strict=True)])
         return drawn[cover(self.space[drawn], examples.strata[drawn], by_stratum)]
 
     def _errors(self, model: Any, rows: Array, recipe: Recipe, judgement: Judgement) -> Array:
@@ -121,7 +126,8 @@ class Builder:
         belief = self.student.belief(model, rows)
         if recipe.method == "probabilities":
             assert expected is not None
-            return np.maximum(expected - belief, 0) / (belief + _LEAST_PROBABILITY) ** 0.25
+            # Log-loss counts the same shortfall for more where the model's probability is small.
+            return np.maximum(expected - belief, 0) / (belief + _LEAST_PROBABILITY) ** _SURPRISE_POWER
         return np.maximum(1 - belief, 0)
 
     def _class_weights(self, recipe: Recipe, rows: Array) -> Array:

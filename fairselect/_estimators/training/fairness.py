@@ -12,6 +12,7 @@ CRITERIA = ("demographic_parity", "equal_opportunity", "worst_group")
 
 _HALF_RELIABLE = 30  # held-out rows at which a measured rate is believed by half
 _CENTRES = 41
+_GAIN_STEP = 1.5
 _BALANCING_STEPS = 60
 _BALANCED_ROWS = 30_000
 
@@ -37,12 +38,14 @@ class Rates:
         return float(np.nanmax(self.values)) - self.lowest
 
     @property
+    def errors(self) -> Array:
+        """The standard error of each rate."""
+        smoothed = (self.values * self.counts + 1) / (self.counts + 2)  # a rate of 0 in few rows is no certainty
+        return np.sqrt(smoothed * (1 - smoothed) / self.counts.clip(1))
+
+    @property
     def gap_error(self) -> float:
-        """The standard error of the difference between the highest and the lowest rate."""
-        ends = [np.nanargmin(self.values), np.nanargmax(self.values)]
-        counts = self.counts[ends]
-        smoothed = (self.values[ends] * counts + 1) / (counts + 2)  # a rate of 0 in few rows is no certainty
-        return float(np.sqrt((smoothed * (1 - smoothed) / counts).sum()))
+        return float(np.hypot(*self.errors[[np.nanargmin(self.values), np.nanargmax(self.values)]]))
 
     @property
     def reliability(self) -> Array:
@@ -79,7 +82,7 @@ class ParitySteering:
         centres = np.linspace(np.nanmin(natural), np.nanmax(natural), _CENTRES)
         self._rates = min((self._within(natural, centre) for centre in centres), key=self._cost)
         self._wanted = self._rates.copy()
-        self._gain, self._last_gap = 1.0, np.inf
+        self._gains, self._last_miss = np.ones(len(natural)), np.zeros(len(natural))
 
     def offsets(self) -> Array:
         offsets = np.zeros((len(self._rates), 2))
@@ -87,14 +90,15 @@ class ParitySteering:
         return offsets
 
     def correct(self, measured: Rates) -> None:
-        # A model that cannot see the groups follows the teacher only part of the way, and must be led further.
-        is_lagging = measured.gap > 2 * self._width and measured.gap - self._width > (self._last_gap - self._width) / 2
-        self._gain = 2 * self._gain if is_lagging else max(1.0, self._gain / 2)
-        self._last_gap = measured.gap
-        # A shift that all groups share does no harm to the gap.
         miss = np.nan_to_num(self._wanted - measured.values)
-        miss -= np.average(miss, weights=measured.counts)
-        self._rates = np.clip(self._rates + self._gain * measured.reliability * miss, 0, 1)
+        miss -= np.average(miss, weights=measured.counts)  # a shift that all groups share does no harm
+        # A model that cannot see the groups follows the teacher only part of the way, and must be led further.
+        has_lagged = (miss * self._last_miss > 0) & (abs(miss) > abs(self._last_miss) / 2)
+        has_overshot = miss * self._last_miss < 0
+        self._gains[has_lagged & (abs(miss) > measured.errors)] *= _GAIN_STEP
+        self._gains[has_overshot] /= _GAIN_STEP
+        self._last_miss = miss
+        self._rates = np.clip(self._rates + self._gains * measured.reliability * miss, 0, 1)
 
     def _within(self, rates: Array, centre: float) -> Array:
         return np.clip(rates, centre - self._width / 2, centre + self._width / 2)

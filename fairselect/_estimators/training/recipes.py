@@ -12,6 +12,7 @@ from fairselect._estimators.training.teacher import Teacher
 from fairselect._utils.arrays import Array
 
 _IMBALANCE = 1.5  # the largest class over the smallest, from which favouring the small ones is worth a try
+_CLEAN = 0.05  # with fewer errors, the rows that the teacher gets wrong may be hard rather than mislabelled
 _DOUBTED_BY_DIFFICULTY = (0.03, 0.12, 0.25)
 
 _METHODS = {
@@ -72,22 +73,16 @@ class Recipe:
         return judging.judge_quantities(teacher.predicted, examples, self.doubt)
 
 
-def recipes_for(student: Student, has_teacher: bool, is_steered: bool) -> list[Recipe]:
+def recipes_for(student: Student, teacher: Teacher | None, is_steered: bool) -> list[Recipe]:
     """Those worth a try. ``is_steered`` says that the best one's teacher will be moved for fairness."""
     examples = student.examples
-    if not has_teacher:
+    if teacher is None:
         recipes = [Recipe("mistakes", doubted) for doubted in _DOUBTED_BY_DIFFICULTY]
         recipes.append(Recipe("cover", _DOUBTED_BY_DIFFICULTY[1]))
     elif examples.is_regression:
-        return [Recipe("mistakes", 0.2), Recipe("mistakes", 0.6), Recipe("cover", 0.7)]
+        recipes = [Recipe("mistakes", 0.2), Recipe("mistakes", 0.6), Recipe("cover", 0.7)]
     else:
-        # The rows nearest the boundary help only the model that they were chosen with, so the proxy gets none.
-        recipes = (
-            [Recipe("mistakes", "unsure")] if student.estimator is None else [Recipe("mistakes", "wrong", focus=2)]
-        )
-        if not is_steered:
-            recipes += [] if student.estimator is None else [Recipe("mistakes", "unsure")]
-            recipes.append(Recipe("cover", "wrong"))
+        recipes = _for_classes(student, teacher)[: 1 if is_steered else None]
     if examples.is_regression or student.scoring in (None, "accuracy"):
         return recipes
 
@@ -95,5 +90,17 @@ def recipes_for(student: Student, has_teacher: bool, is_steered: bool) -> list[R
     if sizes.max() > _IMBALANCE * sizes.min():
         recipes += [replace(recipes[0], balance=balance) for balance in (0.5, 1.0)]
     if student.has_probabilities:
-        recipes.append(Recipe("probabilities") if has_teacher else Recipe("cover", 0.0))
+        recipes.append(Recipe("probabilities") if teacher else Recipe("cover", 0.0))
+    return recipes
+
+
+def _for_classes(student: Student, teacher: Teacher) -> list[Recipe]:
+    """The likeliest to win comes first."""
+    gentle = [Recipe("mistakes", "unsure"), Recipe("cover", "wrong")]
+    if student.estimator is None:
+        # The rows nearest the boundary help only the model that chose them. The proxy would prefer them, wrongly.
+        return gentle
+    recipes = [Recipe("mistakes", "wrong", focus=2), *gentle]
+    if np.mean(teacher.predicted.argmax(axis=1) != student.examples.target) < _CLEAN:
+        recipes.append(Recipe("mistakes", focus=3))
     return recipes

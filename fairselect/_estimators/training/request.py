@@ -9,7 +9,7 @@ from sklearn.utils import get_tags
 
 from fairselect._estimators.training.examples import Examples
 from fairselect._estimators.training.fairness import CRITERIA, Parity
-from fairselect._estimators.training.search import Goal
+from fairselect._estimators.training.trials import Goal
 from fairselect._inputs.parameters import as_seed, check_choice, check_numbers
 
 

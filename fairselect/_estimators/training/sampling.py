@@ -6,7 +6,7 @@ from fairselect._estimators.quota import QuotaSelector
 from fairselect._utils.arrays import Array, rank_within
 from fairselect._utils.threads import n_threads
 
-_BISECTIONS = 60
+_BISECTIONS = 120
 
 
 def apportion(total: int, weights: Array, most: Array, least: Array | int = 0) -> Array:
@@ -16,7 +16,7 @@ def apportion(total: int, weights: Array, most: Array, least: Array | int = 0) -
         least, most = np.zeros_like(most), least
     weights = np.maximum(weights / (weights.max() or 1.0), 1e-9)  # those without weight take what is left over
     low, high = 0.0, most.max() / weights.min()
-    for _ in range(2 * _BISECTIONS):
+    for _ in range(_BISECTIONS):
         level = (low + high) / 2
         low, high = (level, high) if np.clip(level * weights, least, most).sum() < total else (low, level)
     exact = np.clip(high * weights, least, most)
@@ -40,7 +40,7 @@ def apportion_table(group_counts: Array, weights: Array, available: Array) -> Ar
 
 def lottery(weights: Array, rng: np.random.Generator) -> Array:
     """Priorities whose highest are a sample without replacement, in proportion to the weights."""
-    return np.log(np.maximum(weights, 1e-12)) + rng.gumbel(size=len(weights))
+    return np.log(np.maximum(weights / (weights.max() or 1.0), 1e-12)) + rng.gumbel(size=len(weights))
 
 
 def highest(priorities: Array, codes: Array, counts: Array) -> Array:

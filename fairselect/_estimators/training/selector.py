@@ -13,10 +13,11 @@ from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.training import summary
 from fairselect._estimators.training.examples import Examples, read_examples, require_y
 from fairselect._estimators.training.request import check_parameters, read_goal, read_size
-from fairselect._estimators.training.search import Goal, Search
+from fairselect._estimators.training.search import Search
 from fairselect._estimators.training.space import feature_space
 from fairselect._estimators.training.student import Student
 from fairselect._estimators.training.teacher import teach
+from fairselect._estimators.training.trials import Goal
 from fairselect._inputs import Inputs, read_inputs
 from fairselect._inputs.arguments import aligned
 from fairselect._inputs.containers import is_dask
@@ -46,7 +47,7 @@ class TrainingSelector(BaseSelector):
     fairness : {None, "demographic_parity", "equal_opportunity", "worst_group"}, default=None
         "demographic_parity" keeps the groups' rates of positive predictions within ``max_gap`` of each other, and
         "equal_opportunity" their true positive rates. Both need two classes. "worst_group" raises the accuracy of
-        the worst combination of group and class. Except with "worst_group", groups keep their proportions.
+        the worst combination of group and class. With None, groups keep their proportions.
     max_gap : float, default=0.05
         The largest difference between two groups' rates. It is measured on held-out rows, not guaranteed.
     pos_label : label, default=None

@@ -16,6 +16,10 @@ from fairselect._utils.arrays import Array
 _MARGIN_TO_LOG_ODDS = 2.0  # a row on a support vector machine's margin counts as 88% sure
 
 
+class TrialFailed(ValueError):
+    """The estimator could not be fitted on some rows, or not scored."""
+
+
 @dataclass(frozen=True)
 class Student:
     estimator: Any
@@ -42,24 +46,33 @@ class Student:
         else:
             model = _seeded(clone(self.estimator), self.seed)
         rows = np.sort(rows)  # as the user will have them
-        model.fit(take_rows(self.X, rows), take_rows(self.y, rows))
+        try:
+            model.fit(take_rows(self.X, rows), take_rows(self.y, rows))
+        except ValueError as error:
+            raise TrialFailed(error) from error
         return model
 
     def score(self, model: Any, rows: Array) -> float:
-        return float(check_scoring(model, self.scoring)(model, take_rows(self.X, rows), take_rows(self.y, rows)))
+        try:
+            score = check_scoring(model, self.scoring)(model, take_rows(self.X, rows), take_rows(self.y, rows))
+        except (ValueError, AttributeError) as error:  # the latter for a missing predict_proba
+            raise TrialFailed(error) from error
+        if not np.isfinite(score):
+            raise TrialFailed(f"Its score is {score}.")
+        return float(score)
 
     def predict(self, model: Any, rows: Array) -> Array:
         """Numbers, or class codes."""
-        predicted = np.ravel(model.predict(take_rows(self.X, rows)))
+        predicted = np.ravel(self._ask(model.predict, rows))
         return predicted if self.examples.is_regression else self._codes(predicted)
 
     def belief(self, model: Any, rows: Array) -> Array:
         """The probability that the model gives each row's own class, or the nearest thing to one that it has."""
         own = self.examples.target[rows]
         if hasattr(model, "predict_proba"):
-            known = np.asarray(model.predict_proba(take_rows(self.X, rows)))
+            known = self._ask(model.predict_proba, rows)
         elif hasattr(model, "decision_function"):
-            margins = np.asarray(model.decision_function(take_rows(self.X, rows)))
+            margins = self._ask(model.decision_function, rows)
             margins = np.c_[np.zeros(len(rows)), margins] if margins.ndim == 1 else margins
             known = softmax(_MARGIN_TO_LOG_ODDS * margins, axis=1)
         else:
@@ -67,6 +80,12 @@ class Student:
         if known.shape[1] != len(getattr(model, "classes_", [None])):  # such as a margin for each pair of classes
             return (self.predict(model, rows) == own).astype(float)
         return (known * (self._codes(model.classes_) == own[:, None])).sum(axis=1)
+
+    def _ask(self, method: Any, rows: Array) -> Array:
+        try:
+            return np.asarray(method(take_rows(self.X, rows)))
+        except ValueError as error:  # such as more neighbours than an early round has rows
+            raise TrialFailed(error) from error
 
     def _codes(self, labels: Any) -> Array:
         values = _plain_labels(self.examples).tolist() if self.estimator is None else self.examples.classes.values

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from fairselect._estimators.training.examples import Examples
-from fairselect._estimators.training.search import Goal, Outcome, Trial, gain_over, lowest_rate
+from fairselect._estimators.training.search import Outcome
+from fairselect._estimators.training.trials import Goal, Trial
 from fairselect._inputs.labels import Labels
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import TargetNotReachedWarning, listing, warn_user
@@ -58,7 +59,8 @@ def _is_set_aside(outcome: Outcome, examples: Examples) -> Array:
 
 def _recipe_in_words(outcome: Outcome, examples: Examples) -> str:
     words = outcome.recipe.describe(examples)
-    return words + (", as no other recipe clearly beat it" if outcome.recipe.method == "random" else "")
+    has_won = outcome.recipe.method == "random" and outcome.chosen is not None
+    return f"{words}, as nothing else clearly beat it" if has_won else words
 
 
 def report_contents(
@@ -91,8 +93,8 @@ def _score_lines(outcome: Outcome, chosen: Trial, score_name: str) -> dict[str, 
         "Score": f"{chosen.score:.4g} ({score_name}, on {outcome.n_held_out:,} held-out rows)",
         "Random": f"{np.mean(scores):.4g} ± {np.std(scores, ddof=1):.2g} (mean and spread of {len(scores)} samples)",
     }
-    if chosen.recipe.method != "random":
-        lines["Gain"] = "{:+.3g} ± {:.2g} (standard error)".format(*gain_over(chosen, outcome.baselines))
+    if outcome.gain:
+        lines["Gain"] = "{:+.3g} ± {:.2g} (standard error)".format(*outcome.gain)
     return lines
 
 
@@ -102,7 +104,7 @@ def _fairness_lines(outcome: Outcome, examples: Examples, goal: Goal) -> dict[st
     if goal.parity is None:
         group, label = divmod(int(np.nanargmin(rates.values)), examples.n_classes)
         where = f"group {examples.groups.values[group]!r}, class {examples.classes.values[label]!r}"
-        random = np.mean(list(map(lowest_rate, outcome.baselines)))
+        random = np.mean([trial.lowest_rate for trial in outcome.baselines])
         return {"Worst accuracy": f"{rates.lowest:.3f} ({where}); random {random:.3f}"}
     verdict = "within" if rates.gap <= goal.max_gap else "NOT within"
     random = np.mean([trial.rates.gap for trial in outcome.baselines if trial.rates])
@@ -135,9 +137,8 @@ def _doubt_lines(outcome: Outcome, examples: Examples) -> dict[str, str]:
 
 
 def _measurement_notes(outcome: Outcome, examples: Examples, goal: Goal) -> list[str]:
-    notes = []
+    notes = ["The held-out rows also chose this subset, so expect slightly worse figures on new rows."]
     if outcome.recipe.method != "random":
-        notes.append("The held-out rows also chose the recipe, so expect slightly worse figures on new rows.")
         notes.append("The subset is biased by design. Train on it, but do not test on it or estimate from it.")
     if outcome.chosen and (rates := outcome.chosen.rates):
         is_unmeasured = (rates.counts == 0) & (True if goal.parity else examples.table().ravel() > 0)
@@ -164,13 +165,13 @@ def warn_of_shortfalls(outcome: Outcome, examples: Examples, goal: Goal) -> None
     elif rates.gap > goal.max_gap:
         if rates.gap - goal.max_gap < 2 * rates.gap_error:
             cure = (
-                f"A group has only {rates.counts[rates.counts > 0].min():,} held-out rows that count, too few to tell "
+                f"A group has only {rates.counts[rates.counts > 0].min():,} rows to measure on, too few to tell "
                 "so small a gap. Raise max_gap or validation_fraction, or merge small groups."
             )
         else:
             cure = "Raise max_gap or n_samples. A model that cannot see the groups among X's columns may not get there."
         warn_user(
-            f"max_gap={goal.max_gap:g} was not reached: the fairest subset found has a held-out gap of "
+            f"max_gap={goal.max_gap:g} was not reached: the fairest subset found has a measured gap of "
             f"{rates.gap:.3f} ± {rates.gap_error:.3f}. {cure}",
             TargetNotReachedWarning,
         )

@@ -31,7 +31,7 @@ class Teacher:
 
 
 def teach(X: Matrix, space: Array, examples: Examples, pool: Array, seed: int) -> Teacher:
-    """Fit on the pool alone, so that nothing of the held-out labels reaches a subset."""
+    """Fit on the pool alone, so that the held-out rows stay a fair test of the subsets."""
     rng = np.random.default_rng(seed)
     n_classes = None if examples.is_regression else examples.n_classes
     target = examples.target
