@@ -108,3 +108,11 @@ def banking77(split="test"):
     import pandas as pd
 
     return pd.read_csv(data_path("banking77", f"{split}.csv.gz"))
+
+
+def uci_table(name):
+    """The features and the last column of "credit", "letter" or "magic", as a frame and a series."""
+    import pandas as pd
+
+    frame = pd.read_csv(data_path(name, f"{name}.csv.gz"), header=0 if name == "credit" else None)
+    return frame.iloc[:, :-1], frame.iloc[:, -1]
