@@ -192,6 +192,18 @@ def test_the_cheapest_cover_is_found_with_costs():
     assert selector.budget_ == pytest.approx(cheapest)
 
 
+@pytest.mark.parametrize("arguments", [{}, {"initial": np.arange(0, 3000, 50), "candidates": np.arange(0, 3000, 2)}])
+def test_a_large_sparse_cover_is_the_smallest_there_is(arguments):
+    data = np.random.default_rng(5).random((3000, 2))
+    low, high = np.zeros(3000), np.isin(np.arange(3000), arguments.get("candidates", np.arange(3000)))
+    low[arguments.get("initial", [])] = 1
+    covers = (cdist(data, data) <= 0.018) & high
+    needs = LinearConstraint(sparse.csr_array(covers[covers.any(axis=1)]), lb=1)
+    fewest = milp(np.ones(3000), constraints=needs, integrality=np.ones(3000), bounds=(low, high)).fun
+    selector = deduplicated(data, 0.018, **arguments)
+    assert (len(selector.indices_), selector.coverage_) == (round(fewest), 1)
+
+
 def test_fashion_mnist_is_deduplicated_within_half_a_percent_of_the_optimum():
     images = fashion_pixels("t10k")[0][:6000]
     selector = FairCoverSelector(RadiusCover(0.04, "cosine"), coverage=1.0, certify=True).fit(images)

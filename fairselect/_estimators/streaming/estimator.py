@@ -15,7 +15,7 @@ from fairselect._estimators.streaming.result import RESULTS, select_from
 from fairselect._estimators.streaming.rows import Chunk, check_stackable, like_earlier, read_chunk
 from fairselect._inputs.containers import column_names, count_rows, is_dask
 from fairselect._inputs.features import split_columns
-from fairselect._inputs.parameters import as_seed, check_optional_inputs
+from fairselect._inputs.parameters import as_encoder, as_seed, check_optional_inputs
 from fairselect._inputs.reader import string_names
 from fairselect._utils.arrays import stored_values
 
@@ -162,8 +162,10 @@ def _check_arguments(names: list[str], earlier: list[str]) -> None:
 
 
 def _check_values(pool: Pool, chunk: Chunk) -> None:
-    """Values that the objective refuses must not reach the buffer, where they would stop the stream for good."""
+    """Values that the encoder or the objective refuses must not reach the buffer, where they would stop the stream for good."""
     if chunk.matrix is None:
+        if pool.encoder is None and chunk.n_rows < pool.room:  # else it is about to be encoded
+            as_encoder(pool.selector.features).set_params(text_model="tfidf").fit(chunk.table)  # type: ignore[union-attr]
         return
     pool.objective._check_values(chunk.matrix)
     largest = max(max(-float(part.min(initial=0)), float(part.max(initial=0))) for part in stored_values(chunk.matrix))

@@ -5,11 +5,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from sklearn.preprocessing import normalize
 
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.shard import Shard
 from fairselect._estimators.selector import Selector
-from fairselect._estimators.streaming.request import group_limits, pool_quotas, reducing_objective, represents_rows
+from fairselect._estimators.streaming.encoding import encoded_anew, has_new_values
+from fairselect._estimators.streaming.merging import Clusters, summarised
+from fairselect._estimators.streaming.request import group_limits, pool_quotas, reducing_objective
 from fairselect._estimators.streaming.rows import Chunk, Rows, feature_table, join
 from fairselect._estimators.streaming.sieve import Sieve, draws
 from fairselect._estimators.streaming.tally import Tally
@@ -25,6 +29,7 @@ from fairselect.objectives._base import Objective
 from fairselect.objectives._facility_location.objective import FacilityLocation
 
 _LEAST_BUFFER = 4096
+_GROWTH_BETWEEN_ENCODINGS = 4
 _MOST_PARTS = 64
 """Chunks of a few rows are joined, as a container weighs far more than a row."""
 _STEP_ROWS, _STEP_ENTRIES = 2**15, 2**21
@@ -41,9 +46,13 @@ class Pool:
     room: int = _LEAST_BUFFER
     """How many more rows the buffer takes."""
     is_settled: bool = False
-    """Whether the first rows have shown what y is and how to encode a table."""
+    """Whether the first rows have shown whether y holds classes."""
     encoder: TableEncoder | None = None
     sieve: Sieve | None = None
+    means: Array | None = None
+    variances: Array | None = None
+    """Of the rows that each of the first rows stands for, for facility location on distances."""
+    n_rows_at_encoding: int = 0
     n_queries: int = 0
 
     @cached_property
@@ -60,18 +69,22 @@ class Pool:
             if len(self.parts) > _MOST_PARTS:
                 self.parts = (self.parts[0], join(list(self.parts[1:])))
             if not self.room:
-                self.settle()
-                with running(1 if self.objective._runs_user_code() else self.selector.n_jobs):
-                    self._reduce()
+                self._reduce()
 
     def settle(self) -> None:
-        if self.is_settled:
-            return
+        """Decide what the rows so far can tell: whether y holds classes, and how to encode a table."""
         rows = join(list(self.parts))
-        self.tally, strata = self.tally.settled(rows.strata)
-        self.encoder = as_encoder(self.selector.features)
-        encoded = self.encoder.fit_transform(feature_table(self.selector, rows.raw)) if self.encoder else None
-        self.parts, self.is_settled = (replace(rows, strata=strata, encoded=encoded),), True
+        if not self.is_settled:
+            self.tally, strata = self.tally.settled(rows.strata)
+            rows, self.is_settled = replace(rows, strata=strata), True
+        if blank := as_encoder(self.selector.features):
+            table = feature_table(self.selector, rows.raw)
+            has_grown = self.tally.n_rows >= _GROWTH_BETWEEN_ENCODINGS * self.n_rows_at_encoding
+            if self.encoder is None or has_grown or has_new_values(self.encoder, table):
+                self.encoder, encoded = encoded_anew(blank, self.encoder, table)
+                rows, self.means, self.variances = replace(rows, encoded=encoded), None, None
+                self.n_rows_at_encoding = self.tally.n_rows
+        self.parts = (rows,)
 
     def rows(self) -> Rows:
         """With weights that add up to the size of each group, and of each stratum if all still have a row."""
@@ -109,20 +122,38 @@ class Pool:
         return n_done
 
     def _reduce(self) -> None:
+        self.settle()
         rows = self.rows()
         ground, X = self.ground(rows), self.features(rows)
         quotas = pool_quotas(self.selector, self.objective, ground)
+        # Under any other objective, or with costs, a row may be valuable for reasons that its distance does not show.
+        kernel = self.objective.kernel if isinstance(self.objective, FacilityLocation) and rows.costs is None else None
+        with running(1 if self.objective._runs_user_code() else self.selector.n_jobs):
+            if isinstance(kernel, str) and not sparse.issparse(X):
+                kept, weights = self._merged(rows, normalize(X) if kernel == "cosine" else X, ground, quotas)
+            else:
+                kept, weights = self._best(rows, X, ground, quotas)
+            if kernel is not None:
+                self.sieve = Sieve.of_pool(X[kept], weights, rows.strata[kept], self.tally.sizes, kernel == "cosine")
+        self.parts = (replace(rows.take(kept), weights=weights),)
+        self.room = max(_LEAST_BUFFER, len(kept) // 2)
+
+    def _merged(self, rows: Rows, X: Array, ground: GroundSet, quotas: Array) -> tuple[Array, Array]:
+        X = X.astype(np.result_type(X, np.float32), copy=False)
+        means, variances = X.copy(), np.zeros(len(rows))
+        if self.means is not None:
+            means[: len(self.means)], variances[: len(self.means)] = self.means, self.variances
+        clusters = summarised(X, Clusters(rows.weights, means, variances), rows.strata, ground.groups, quotas)
+        kept, (weights, self.means, self.variances) = clusters
+        return kept, weights
+
+    def _best(self, rows: Rows, X: Matrix, ground: GroundSet, quotas: Array) -> tuple[Array, Array]:
         dearest = group_limits(self.selector, ground) if self.selector._has_costs else np.full(len(quotas), np.inf)
         places, is_initial = np.arange(len(rows)), np.zeros(len(rows), bool)
         shard = Shard(X, places, ground.groups, rows.strata, ground.costs, is_initial, rows.weights, scores=rows.scores)
         shard = reduce_shard(shard, Reducer(reducing_objective(self.objective)._prepare, None, dearest), quotas)
-        self.parts = (replace(rows.take(shard.positions), weights=shard.weights),)
-        self.room = max(_LEAST_BUFFER, len(shard))
         self.n_queries += shard.n_queries
-        # Under any other objective, or with costs, a row may be valuable for reasons that its distance does not show.
-        if isinstance(self.objective, FacilityLocation) and represents_rows(self.objective) and rows.costs is None:
-            unit_length = self.objective.kernel == "cosine"
-            self.sieve = Sieve.of_pool(shard.X, shard.weights, shard.strata, self.tally.sizes, unit_length)
+        return shard.positions, shard.weights
 
     def to_plain(self) -> dict[str, Any]:
         """In built-in types, so that pickles do not depend on private classes."""

@@ -14,8 +14,8 @@ from fairselect._utils.warnings import listing
 from fairselect.objectives._base import Objective
 from fairselect.objectives._facility_location.objective import FacilityLocation
 
-_POOL_PER_PICK = 8
-_POOL_PER_OWED_PICK = 4
+_POOL_PER_PICK = 12
+_POOL_PER_OWED_PICK = 8
 """For a group that must give more rows than its size would suggest."""
 _LEAST_POOL = 2048
 _POOL_PER_PICK_WITHOUT_CLIENTS = 3

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from fairselect._core.data import Data
@@ -11,9 +12,11 @@ from fairselect._core.oracle import Oracle
 from fairselect._estimators.selector import Selector
 from fairselect._estimators.streaming.pool import Pool
 from fairselect._estimators.streaming.request import group_rule, represents_rows
+from fairselect._estimators.streaming.rows import Rows
 from fairselect._inputs.columns import as_objects
 from fairselect._inputs.labels import as_classes
 from fairselect._inputs.stacking import copy_rows
+from fairselect._utils.arrays import Array, Matrix
 from fairselect._utils.warnings import listing, warn_user
 from fairselect.objectives._base import Objective
 
@@ -37,8 +40,9 @@ class _OnPool(Objective):
         return self.objective._runs_user_code()
 
     def _prepare(self, data: Data) -> Oracle:
+        # The means are no candidates, but coverage 1 must be a distance of 0, as it is for all rows.
         weights = data.sample_weight if represents_rows(self.objective) else None
-        return self.objective._prepare(replace(data, sample_weight=weights, is_part=True))
+        return self.objective._prepare(replace(data, sample_weight=weights, is_candidate=None, is_part=True))
 
 
 def select_from(pool: Pool) -> dict[str, Any]:
@@ -53,8 +57,11 @@ def select_from(pool: Pool) -> dict[str, Any]:
     reading = {name: None for name in ("group_by", "cost_by") if hasattr(selector, name)} | {"features": "numeric"}
     selector.set_params(objective=_OnPool(pool.objective), **reading)
     given = {name: values for name in ("costs", "scores") if (values := getattr(rows, name)) is not None}
-    labels = as_objects(ground.labels)[ground.groups]
-    selector.fit(pool.features(rows), as_classes(rows.strata), groups=labels, sample_weight=rows.weights, **given)
+    X, weights, sources = _with_means(pool, rows)
+    labels, classes = as_objects(ground.labels)[ground.groups[sources]], as_classes(rows.strata[sources])
+    selector.fit(
+        X, classes, groups=labels, sample_weight=weights, candidates=np.arange(len(sources)) < len(rows), **given
+    )
     return {name: getattr(selector, name) for name in _AS_ON_THE_POOL if hasattr(selector, name)} | {
         "indices_": rows.positions[selector.indices_],
         "ranking_": rows.positions[selector.ranking_],
@@ -62,6 +69,22 @@ def select_from(pool: Pool) -> dict[str, Any]:
         "n_queries_": selector.n_queries_ + pool.n_queries,
         "_report_contents": _report_contents(pool, selector, ground, notes),
     }
+
+
+def _with_means(pool: Pool, rows: Rows) -> tuple[Matrix, Array, Array]:
+    """The pool's rows and then the means that take over their weight, with the row that each entry belongs to.
+
+    One more column holds a mean's spread, so a distance to it is the mean distance to the rows that it stands for.
+    For the cosine, that column brings the mean of unit rows back to length 1, to the same effect.
+    """
+    X, places = pool.features(rows), np.arange(len(rows))
+    if pool.means is None or pool.variances is None:
+        return X, rows.weights, places
+    spread = np.flatnonzero(pool.variances)
+    means = np.column_stack([pool.means[spread], np.sqrt(pool.variances[spread])])
+    weights = np.append(rows.weights, rows.weights[spread])
+    weights[spread] = 0
+    return np.vstack([np.column_stack([X, np.zeros(len(X))]), means]), weights, np.append(places, spread)
 
 
 def _for_rows_so_far(selector: Selector, ground: GroundSet) -> tuple[Selector, list[str]]:
@@ -89,7 +112,7 @@ def _report_contents(pool: Pool, fitted: Selector, ground: GroundSet, notes: lis
         "Selected": f"{size:,} of {n_rows:,} rows ({100 * size / n_rows:.3g}%)",
         "Groups": _grouping(pool),
     }
-    notes = notes + [note for note in contents["notes"] if "sample_weight" not in note]
+    notes = notes + [note for note in contents["notes"] if "sample_weight" not in note and "candidates" not in note]
     if len(ground.groups) < n_rows:
         totals["Coverage"] = f"{fitted.coverage_:.4f} (on the pool)"
         weighted = ", each weighted by the rows it stands for" * represents_rows(pool.objective)
@@ -97,6 +120,7 @@ def _report_contents(pool: Pool, fitted: Selector, ground: GroundSet, notes: lis
             f"Value and coverage are measured on the pool of {len(ground.groups):,} rows that the stream kept"
             f"{weighted}. On all rows they may differ. Row counts and shares are those of the whole stream."
         )
+        notes += ["What is said of each column was judged from the pool too."] * bool(pool.encoder)
     if pool.encoder:
         contents = contents | {"columns": dict(pool.encoder.notes_)}
     return contents | {

@@ -14,7 +14,7 @@ from sklearn.utils.extmath import row_norms
 
 from fairselect._utils.arrays import Array, Matrix, read_rows
 
-_SAMPLE_PER_POOL_ROW = 8
+_SAMPLE_PER_POOL_ROW = 6
 _ANCHORS = 48
 
 
@@ -29,7 +29,7 @@ class Sieve(NamedTuple):
     @classmethod
     def of_pool(cls, X: Matrix, weights: Array, strata: Array, sizes: Array, unit_length: bool) -> "Sieve | None":
         """None while every row is welcome. ``sizes`` are those of the strata in the stream."""
-        rates = _SAMPLE_PER_POOL_ROW / 2 * np.bincount(strata, minlength=len(sizes)) / sizes
+        rates = _SAMPLE_PER_POOL_ROW / 2 * np.bincount(strata, weights > 0, len(sizes)) / sizes
         if rates.min() >= 1:
             return None
         points = _points(X, np.zeros(X.shape[1]), unit_length)

@@ -21,11 +21,13 @@ from fairselect._constraints.usage import (
     remove_row,
     selected_mask,
 )
+from fairselect._solvers.search.driver import allowance
 from fairselect._solvers.search.moves import Moves, Record, keep, note_change, pick
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import uncounted
 from fairselect.objectives._set_cover.annealing import AnnealingState, anneal
+from fairselect.objectives._set_cover.core import small_cover
 from fairselect.objectives._set_cover.scores import CoverScores, credit, flip, new_scores, reset
 
 if TYPE_CHECKING:
@@ -49,6 +51,9 @@ _ODD_ROUND = 8
 _WORTH_MOVING, _FIRST_RATE, _RATE_RANGE = 0.4, 0.8, 30
 """As multiples of the value for cost of the selection's poorer rows."""
 _WINDOW = 512
+_LARGE_COVER = 500
+_CORE_EFFORT = 0.75
+"""The part of the work of ``refine=1`` that goes to the core of a large full cover."""
 
 
 class CoverMoves(Moves):
@@ -60,8 +65,18 @@ class CoverMoves(Moves):
         self.has_costs = selection.problem.ground.has_unequal_costs
         self.step = self.n_rounds = 0
         self.annealing: AnnealingState | None = None
+        self.seed, self.has_tried_core = seed, self.has_costs or selection.size < _LARGE_COVER
+        self.known_cover: Array | None = None
 
     def advance(self, record: Record, work: float, goal: float) -> float:
+        selection = self.selection
+        if not self.has_tried_core and goal < np.inf and self._uncovered_at_goal(record, goal) < 0.5:
+            self.has_tried_core = True
+            self.known_cover = small_cover(self.state, selection.problem.ground, _CORE_EFFORT, self.seed)
+            if self._take_known_cover(record):
+                return _CORE_EFFORT * allowance(selection.problem)
+        if self._take_known_cover(record):
+            return 0.0
         self.n_rounds += 1
         is_odd_round = self.n_rounds % _ODD_ROUND == 0
         if self.selection.size <= self.selection.n_fixed or self._uncovered_at_goal(record, goal) < _FEW_UNCOVERED:
@@ -71,6 +86,19 @@ class CoverMoves(Moves):
         if anneals or style is not _COVERING_ALL:
             self.scores.urgency[:] = self.scores.weights
         return self._anneal(record, work, goal) if anneals else self._tabu(record, work, goal, style)
+
+    def _take_known_cover(self, record: Record) -> bool:
+        selection, rows = self.selection, self.known_cover
+        if rows is None or not selection.constraint.allows(selection.problem.ground, rows):
+            return False
+        leaving, entering = np.setdiff1d(selection.rows, rows), np.setdiff1d(rows, selection.rows)
+        for change, some in ((selection.remove, leaving), (selection.add, entering)):
+            for row in some:
+                change(row)
+                note_change(record, row)
+        keep(record, selection.usage, selection.value)
+        self.known_cover = None
+        return True
 
     def _uncovered_at_goal(self, record: Record, goal: float) -> float:
         weights = self.state.weights

@@ -25,6 +25,11 @@ class CoverOracle(Oracle):
         self.traits = Traits("sparse sets", 10 + matrix.nnz / data.n_rows, whole_values=bool((weights % 1 == 0).all()))
         self.clear()
 
+    @staticmethod
+    def on_other_sets(sets: Matrix) -> "CoverOracle":
+        """With unit weights and no groups."""
+        return CoverOracle(Data.ungrouped(sets), sets, np.ones(sets.shape[1]))
+
     def clear(self) -> None:
         self.times_covered = np.zeros(len(self.weights), np.int32)
         self.value = 0.0

@@ -1,0 +1,149 @@
+"""Near-duplicates beside semhash, streams beside a fit on all rows, and the search on mixtures."""
+
+import pickle
+
+import numpy as np
+from sklearn.datasets import load_digits
+from sklearn.decomposition import PCA
+from sklearn.metrics import pairwise_distances_argmin_min
+from sklearn.preprocessing import normalize
+
+from benchmarks import datasets
+from benchmarks.measure import header, in_new_process, row, run_chosen, timed, timed_with_memory
+from fairselect import FairCoverSelector, StreamingSelector
+from fairselect.objectives import Mixture, RadiusCover
+
+RADIUS = 0.04
+CHUNK_ROWS = 100_000
+
+
+def deduplicator(radius=RADIUS, **parameters):
+    return FairCoverSelector(RadiusCover(radius, "cosine"), coverage=1.0, **parameters)
+
+
+def one_pass(X):
+    """The usual rule: keep a row unless a kept row is within the radius."""
+    is_near, kept = normalize(X) @ normalize(X).T >= 1 - RADIUS, []
+    for position in range(len(X)):
+        if not is_near[position, kept].any():
+            kept.append(position)
+    return kept
+
+
+def near_duplicates():
+    X = datasets.fashion_pixels("t10k")[0][:6000]
+    certified = deduplicator(certify=True).fit(X)
+    selector, seconds = timed(deduplicator().fit, X)
+    header("One pass", "Greedy", "Default", "bound_", "Seconds")
+    greedy = deduplicator(refine=0).fit(X)
+    row(len(one_pass(X)), len(greedy.indices_), len(selector.indices_), f"{certified.bound_:.0f}", f"{seconds:.1f}")
+
+
+def embeddings():
+    """All 70,000 images and 30,000 noisy copies, on 256 principal components."""
+    rng = np.random.default_rng(0)
+    pixels = np.vstack([datasets.fashion_pixels(split)[0] for split in ("train", "t10k")])
+    X = PCA(256, random_state=0).fit(pixels[::10]).transform(pixels)
+    copies = X[rng.integers(len(X), size=30_000)] + rng.normal(0, 0.05, (30_000, 256))
+    return normalize(rng.permutation(np.vstack([X, copies]))).astype(np.float32)
+
+
+def by_semhash(X):
+    from semhash import SemHash
+
+    index = SemHash.from_embeddings(X, [str(position) for position in range(len(X))], model=None)
+    return np.array([int(record) for record in index.self_deduplicate(threshold=1 - RADIUS).selected])
+
+
+def by_fairselect(X):
+    return deduplicator().fit(X).indices_
+
+
+def _deduplicate(method):
+    X = embeddings()
+    method(X[:4000])  # loads the compiled code
+    kept, seconds, gib = timed_with_memory(lambda: method(X))
+    dropped = np.delete(X, kept, axis=0)
+    distances = pairwise_distances_argmin_min(dropped, X[kept])[1] ** 2 / 2
+    return len(kept), int((distances > RADIUS + 1e-6).sum()), seconds, gib
+
+
+def beside_semhash():
+    header("Tool", "Rows kept", "Dropped with no kept row in reach", "Seconds", "GiB")
+    for name, method in (("fairselect", by_fairselect), ("semhash", by_semhash)):
+        n_kept, n_lost, seconds, gib = in_new_process(_deduplicate, method)
+        row(name, f"{n_kept:,}", f"{n_lost:,}", f"{seconds:.0f}", f"{gib:.2f}")
+
+
+def _crowded(radius):
+    X = embeddings()
+    deduplicator(radius).fit(X[:4000])
+    selector, seconds, gib = timed_with_memory(lambda: deduplicator(radius).fit(X))
+    linked = np.mean(X[:1000] @ X[1000:2000].T >= 1 - radius)
+    return f"{linked:.0%}", len(selector.indices_), f"{seconds:.0f}", f"{gib:.2f}"
+
+
+def crowded_radius():
+    header("Radius", "Pairs linked", "Rows kept", "Seconds", "GiB")
+    for radius in (0.5, 1.8):
+        row(radius, *in_new_process(_crowded, radius))
+
+
+def squared_distance(X, classes, rows):
+    """To the nearest selected row of the same class."""
+    pairs = ((X[classes == label], X[rows[classes[rows] == label]]) for label in np.unique(classes))
+    return sum((pairwise_distances_argmin_min(*pair)[1] ** 2).sum() for pair in pairs)
+
+
+def sorted_stream():
+    pixels, classes = (part[:57_000] for part in datasets.fashion_pixels())
+    order = np.argsort(classes, kind="stable")
+    pixels, classes, selector = pixels[order], classes[order], FairCoverSelector(n_samples=300)
+    components = PCA(50, random_state=0).fit(pixels[::10]).transform(pixels)
+    header("Columns", "Squared distance above a fit on all rows", "`coverage_`, stream", "`coverage_`, all rows")
+    for X in (pixels, components, components[:, :16], components[:, :4]):
+        stream = StreamingSelector(selector)
+        for start in range(0, len(X), 3000):
+            stream.partial_fit(X[start : start + 3000], groups=classes[start : start + 3000])
+        whole = FairCoverSelector(n_samples=300).fit(X, groups=classes)
+        ours, best = (squared_distance(X, classes, fit.indices_) for fit in (stream, whole))
+        row(X.shape[1], f"{ours / best - 1:.1%}", f"{stream.coverage_:.3f}", f"{whole.coverage_:.3f}")
+
+
+def _long_stream(n_rows, n_picks):
+    rng, stream = np.random.default_rng(0), StreamingSelector(FairCoverSelector(n_samples=n_picks))
+    StreamingSelector(FairCoverSelector(n_samples=9)).fit(rng.normal(size=(9000, 8))).report()
+
+    def run():
+        for _ in range(n_rows // CHUNK_ROWS):
+            stream.partial_fit(rng.normal(size=(CHUNK_ROWS, 8)), groups=rng.integers(4, size=CHUNK_ROWS))
+        return stream.indices_
+
+    _, seconds, gib = timed_with_memory(run)
+    return f"{seconds:.0f}", f"{1e6 * seconds / n_rows:.1f}", f"{gib:.2f}", f"{len(pickle.dumps(stream)) / 2**20:.1f}"
+
+
+def long_stream():
+    header("Rows", "Picks", "Seconds", "Microseconds a row", "GiB", "MiB pickled")
+    for n_rows, n_picks in ((2_000_000, 300), (20_000_000, 300), (20_000_000, 1000)):
+        row(f"{n_rows:,}", f"{n_picks:,}", *in_new_process(_long_stream, n_rows, n_picks))
+
+
+def mixtures():
+    X, y = load_digits(return_X_y=True)
+    scores = np.random.default_rng(0).random(len(X))
+    header("0.7 of facility location, 0.3 of", "Greedy's coverage_", "Default's", "Greedy's gap_", "Default's")
+    for second in ("scores", "log_det"):
+        objective, given = (
+            Mixture([(0.7, "facility_location"), (0.3, second)]),
+            {"scores": scores} if second == "scores" else {},
+        )
+        fits = [
+            FairCoverSelector(objective, n_samples=100, refine=refine, certify=True).fit(X, y, **given)
+            for refine in (0, 1)
+        ]
+        row(second, *(f"{fit.coverage_:.4f}" for fit in fits), *(f"{fit.gap_:.2%}" for fit in fits))
+
+
+if __name__ == "__main__":
+    run_chosen(__doc__, near_duplicates, beside_semhash, crowded_radius, sorted_stream, long_stream, mixtures)
