@@ -135,6 +135,10 @@ class Relaxation(ABC):
     def slope(self, multipliers: Array, rows: Array, amounts: Array) -> Array:
         """The gradient, in the multipliers, of the bound's height at a fractional selection."""
 
+    def long_step(self, slope: Array) -> Array | None:
+        """How far each multiplier should first move against this slope, if the relaxation knows its own scale."""
+        return None
+
 
 @runtime_checkable
 class HasRelaxation(Protocol):

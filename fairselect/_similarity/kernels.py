@@ -18,6 +18,8 @@ from fairselect._utils.threads import parallel_map, slices
 
 BLOCK_ENTRIES = 2**21
 _CACHED_ENTRIES = 2**18
+_FEWEST_ROWS = 64
+"""A product with fewer rows spends most of its time copying the columns."""
 EXACT_ROWS = 2000
 """Up to this many rows, settings and checks look at all pairs."""
 _MEDOID_CLIENTS, _MEDOIDS_TRIED = 1000, 64
@@ -71,7 +73,7 @@ class Kernel(ABC):
         right = self.take(columns)
         # Cheap entries are bound by memory, so their blocks stay in the cache.
         n_entries = min(_CACHED_ENTRIES * self.entry_cost, BLOCK_ENTRIES)
-        chunks = slices(len(rows), np.clip(n_entries / max(1, len(columns)), 16, 4096))
+        chunks = slices(len(rows), np.clip(n_entries / max(1, len(columns)), _FEWEST_ROWS, 4096))
         return parallel_map(lambda part: reduce(part, self.dissimilarity(self.take(rows[part]), right)), chunks)
 
     def least_dissimilarities(self, rows: Array, columns: Array) -> Array:

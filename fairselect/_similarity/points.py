@@ -151,10 +151,15 @@ def _products_to_distances(
 def _measure_marked(block: Array, has_marks: Array, left: Array, right: Array, least: Array) -> None:
     """Distances from differences, for the negative entries. Under ``least``, rows differ only by rounding."""
     for i in range(len(block)):
-        for j in range(block.shape[1] if has_marks[i] else 0):
-            if block[i, j] < 0:
-                total = block.dtype.type(0)
-                for axis in range(left.shape[1]):
-                    difference = left[i, axis] - right[j, axis]
-                    total += difference * difference
-                block[i, j] = total if total > least[i] else 0
+        row = block[i]
+        for start in range(0, len(row) if has_marks[i] else 0, 256):
+            stretch, has_mark = row[start : start + 256], False
+            for j in range(len(stretch)):
+                has_mark |= stretch[j] < 0
+            for j in range(len(stretch) if has_mark else 0):
+                if stretch[j] < 0:
+                    total = block.dtype.type(0)
+                    for axis in range(left.shape[1]):
+                        difference = left[i, axis] - right[start + j, axis]
+                        total += difference * difference
+                    stretch[j] = total if total > least[i] else 0

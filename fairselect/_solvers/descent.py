@@ -19,6 +19,7 @@ _PEAK_COST_PER_ROW, _STEP_COST = 40, 5e4
 _FIRST_PACE, _FASTEST_PACE, _SLOWEST_PACE = 0.3, 2.0, 1e-7
 _SPEED_UP, _SLOW_DOWN, _FAILURES_BEFORE_SLOWING = 1.1, 0.66, 20
 _NEW_SLOPE_WEIGHT = 0.1
+_AMPLE_STEPS, _LONG_STEPS, _APPROACH_SLOPE_WEIGHT = 2000, 80, 0.3
 
 
 class Peak(NamedTuple):
@@ -42,10 +43,13 @@ class Descent:
         affordable = _WORK / (relaxation.cost + _PEAK_COST_PER_ROW * problem.n_rows + _STEP_COST)
         useful = 200 + 10 * problem.n_rows
         self.n_steps = int(np.clip(min(affordable, useful), _FEWEST_STEPS, _MOST_STEPS))
+        self._needs_approach = affordable < _AMPLE_STEPS
 
     def lowest_bound(self, constraint: Constraint, aim: float, share: float, undercut: bool = False) -> ModularBound:
         """``aim`` is a value near the lowest height. With ``undercut``, the height may well go below it."""
         relaxation, problem = self.relaxation, self.problem
+        if self._needs_approach:
+            self._approach(constraint)
         best_bound = relaxation.bound(self.multipliers)
         best = peak(problem, best_bound, constraint)
         direction = relaxation.slope(self.multipliers, best.rows, best.amounts)
@@ -67,6 +71,21 @@ class Descent:
                 pace *= _SLOW_DOWN
             show_progress(step / n_steps)
         return best_bound
+
+    def _approach(self, constraint: Constraint) -> None:
+        """Long steps that shrink on a schedule, taken even uphill. With few steps to spend, they get much further."""
+        relaxation, self._needs_approach = self.relaxation, False
+        multipliers, slope, lowest = self.multipliers, np.zeros(len(self.multipliers)), np.inf
+        if relaxation.long_step(slope) is None:
+            return
+        for length in np.linspace(1, 0, _LONG_STEPS):
+            top = peak(self.problem, relaxation.bound(multipliers), constraint)
+            if top.height < lowest:
+                self.multipliers, lowest = multipliers, top.height
+            slope += _APPROACH_SLOPE_WEIGHT * (relaxation.slope(multipliers, top.rows, top.amounts) - slope)
+            multipliers = np.clip(multipliers - length * relaxation.long_step(slope), relaxation.low, relaxation.high)
+            show_progress(1 - length)
+        self.n_steps = max(self.n_steps - _LONG_STEPS, _LONG_STEPS // 4)
 
     def _unblocked(self, direction: Array) -> Array:
         """Without the parts that would push a multiplier past its limit."""

@@ -111,3 +111,15 @@ def test_a_wild_value_that_a_function_hides_from_the_probes_costs_no_digits():
     selector = FairCoverSelector(FacilityLocation(kernel), threshold=1e9 + 600, refine=0).fit(rows)
     assert selector.reached_
     assert K[:, selector.indices_].max(axis=1).sum() - 1e9 >= 600 - 1e-3
+
+
+@pytest.mark.parametrize("n_samples", [1, 150])
+def test_the_bound_for_many_rows_is_valid_and_tight(monkeypatch, n_samples):
+    monkeypatch.setattr("fairselect.objectives._facility_location.relaxation._SMALL_PASS", 0)
+    monkeypatch.setattr("fairselect.objectives._facility_location.relaxation._PANEL_PAIRS", 20_000)
+    monkeypatch.setattr("fairselect._solvers.descent._WORK", 1)
+    X = normal(3000, 16) + 2 * np.random.default_rng(1).normal(size=(300, 16))[np.arange(3000) % 300]
+    quick = FairCoverSelector(FacilityLocation(n_neighbors=16), n_samples=n_samples, refine=0, certify=True).fit(X)
+    best = FairCoverSelector(n_samples=n_samples, refine=5).fit(X)
+    assert best.value_ <= quick.bound_
+    assert n_samples == 1 or quick.gap_ < 0.05

@@ -151,6 +151,9 @@ class _LessOwnCharge(Relaxation):
     def slope(self, multipliers: Array, rows: Array, amounts: Array) -> Array:
         return self.inner.slope(multipliers, rows, amounts)
 
+    def long_step(self, slope: Array) -> Array | None:
+        return self.inner.long_step(slope)
+
 
 @compiled
 def _spread(edges: Edges, clients: Array, tops: Array, row: int, sign: int, totals: Array) -> None:

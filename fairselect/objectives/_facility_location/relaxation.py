@@ -1,6 +1,9 @@
 """The Lagrangian relaxation of facility location."""
 
-from typing import Any
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,12 +12,16 @@ from fairselect._core.clients import Stratum
 from fairselect._core.oracle import Relaxation
 from fairselect._core.values import ModularBound
 from fairselect._similarity.kernels import Kernel
-from fairselect._utils.arrays import Array, csr_pattern
+from fairselect._utils.arrays import Array, csr_pattern, ratio, split_by
 from fairselect._utils.compiling import compiled, vectorised
+from fairselect._utils.threads import parallel_map, show_progress
 from fairselect.objectives._facility_location.instance import FacilityInstance
 
-_LARGEST_PASS = 1e11
-_BYTES_PER_PAIR = 48
+_LARGEST_PASS, _SMALL_PASS = 4e11, 2e9
+"""Nanoseconds. Beyond a small pass, prices are capped by the second-nearest pick, which spares a sort."""
+_BYTES_PER_PAIR = 10
+_PANEL_PAIRS = 2**23
+_LONG_STEP = 0.04
 
 
 class _ClientPrices(Relaxation):
@@ -23,54 +30,101 @@ class _ClientPrices(Relaxation):
     Only pairs whose dissimilarity is under the client's highest price matter, and those are few.
     """
 
-    def __init__(self, instance: FacilityInstance, pairs: Any, start: Array, high: Array) -> None:
-        """``pairs`` is a CSR array of rows by clients."""
-        self.weights, self.pairs = instance.weights, (*csr_pattern(pairs), pairs.data)
-        self.low, self.high = np.minimum(instance.least, high), high
-        self.start, self.cost = np.clip(start, self.low, high), 1.5 * pairs.nnz
+    def __init__(self, instance: FacilityInstance, by_client: Iterable[Any], start: Array, high: Array) -> None:
+        """``by_client`` yields those pairs as CSR arrays, for one run of clients after the other."""
+        self.panels = list(_panels(by_client))
+        self.weights, self.low, self.high = instance.weights, np.minimum(instance.least, high), high
+        self.start = np.clip(start, self.low, high)
+        self.cost = 1.5 * sum(len(pairs[-1]) for _, pairs in self.panels)
 
     def bound(self, multipliers: Array) -> ModularBound:
-        return ModularBound(-float(self.weights @ multipliers), _earnings(*self.pairs, multipliers, self.weights))
+        def earnings(panel: _Panel) -> Array:
+            return _earnings(*panel.pairs, multipliers[panel.span], self.weights[panel.span])
+
+        return ModularBound(-float(self.weights @ multipliers), reduce(np.add, parallel_map(earnings, self.panels)))
 
     def slope(self, multipliers: Array, rows: Array, amounts: Array) -> Array:
-        return self.weights * (_times_undercut(*self.pairs, multipliers, rows, amounts) - 1)
+        times = [_times_undercut(*pairs, multipliers[span], rows, amounts) for span, pairs in self.panels]
+        return self.weights * (np.concatenate(times) - 1)
+
+    def long_step(self, slope: Array) -> Array:
+        usual_price = np.median(self.start - self.low)
+        return (
+            _LONG_STEP * np.minimum(self.high - self.low, 4 * usual_price) * np.clip(ratio(slope, self.weights), -1, 1)
+        )
+
+
+class _Panel(NamedTuple):
+    span: slice
+    """Some clients."""
+    pairs: tuple[Array, Array, Array]
+    """Their pairs by candidate, as CSR arrays."""
+
+
+def _panels(by_client: Iterable[Any]) -> Iterator[_Panel]:
+    """Transposed a panel at a time, so that the pairs are never held twice."""
+    parts, n_pairs, first = [], 0, 0
+    for part in chain(by_client, [None]):
+        if part is not None:
+            parts.append(part)
+            n_pairs += part.nnz
+        if parts and (part is None or n_pairs >= _PANEL_PAIRS):
+            pairs = sparse.csr_array(sparse.vstack(parts, format="csr").T)
+            yield _Panel(slice(first, first + pairs.shape[1]), (*csr_pattern(pairs), pairs.data))
+            parts, n_pairs, first = [], 0, first + pairs.shape[1]
 
 
 def facility_relaxation(instance: FacilityInstance, selected: Array) -> Relaxation | None:
     """A relaxation of the true objective, also on a graph; None if one pass over all pairs is too long."""
     kernel, clients, edges = instance.kernel, instance.clients, instance.edges
-    shape = instance.data.n_rows, len(clients.rows)
-    served = instance.serve(selected).dissimilarities
-    if kernel.is_sparse_graph:
-        by_client = edges.server_dissimilarity, edges.server, edges.server_start[: len(clients.rows) + 1]
-        return _ClientPrices(instance, sparse.csc_array(by_client, shape).tocsr(), served, instance.unserved)
-    if sum(len(part.clients) * len(part.candidates) for part in clients.strata) * kernel.entry_cost > _LARGEST_PASS:
+    n_clients, n_rows = len(clients.rows), instance.data.n_rows
+    full_pass = sum(len(part.clients) * len(part.candidates) for part in clients.strata) * kernel.entry_cost
+    if full_pass > _LARGEST_PASS and not kernel.is_sparse_graph:
         return None
-    most = max(8, instance.data.memory // _BYTES_PER_PAIR // len(clients.rows))
-    picks = np.bincount(clients.stratum_of[selected], minlength=len(clients.strata))
-    high, parts = instance.unserved.copy(), []
-    for stratum, n_picks in zip(clients.strata, picks, strict=True):
-        # A price above what a client's nearest few picks' worth of rows would cost it is never useful.
-        count = min(most, 64 + 4 * len(stratum.candidates) // max(n_picks, 1))
-        parts += _undercutting_pairs(kernel, stratum, count, high[stratum.span], shape[0])
-    return _ClientPrices(instance, sparse.csr_array(sparse.vstack(parts, format="csr").T), served, high)
+    served, high = instance.serve(selected).dissimilarities, instance.unserved.copy()
+    if kernel.is_sparse_graph:
+        listed = edges.server_dissimilarity, edges.server, edges.server_start[: n_clients + 1]
+        return _ClientPrices(instance, [sparse.csr_array(listed, (n_clients, n_rows))], served, high)
+
+    def by_client() -> Iterator[Any]:
+        most = max(8, instance.data.memory // _BYTES_PER_PAIR // n_clients)
+        by_stratum = split_by(clients.stratum_of[selected], len(clients.strata))
+        for stratum, turns in zip(clients.strata, by_stratum, strict=True):
+            # A price above what a client's nearest few picks' worth of rows would cost it is never useful.
+            count = min(most, 64 + 4 * len(stratum.candidates) // max(len(turns), 1))
+            picks = np.searchsorted(stratum.candidates, selected[turns]) if full_pass > _SMALL_PASS else turns[:0]
+            yield from _undercutting_pairs(kernel, stratum, picks, count, high[stratum.span], n_rows)
+            show_progress(stratum.span.stop / n_clients)
+
+    return _ClientPrices(instance, by_client(), served, high)
 
 
-def _undercutting_pairs(kernel: Kernel, stratum: Stratum, count: int, high: Array, n_rows: int) -> list[Any]:
+def _undercutting_pairs(
+    kernel: Kernel, stratum: Stratum, picks: Array, count: int, high: Array, n_rows: int
+) -> Iterable[Any]:
     """Lower each client's highest price until at most ``count`` candidates undercut it, and list those."""
     clients, candidates, _ = stratum
     if not len(candidates):
         return [sparse.csr_array((len(clients), n_rows), dtype=np.float32)]
 
     def undercutting(part: slice, block: Array) -> Any:
-        if count < len(candidates):
+        if len(picks) > 1:
+            high[part] = np.minimum(high[part], np.partition(block[:, picks], 1, axis=1)[:, 1])
+        elif count < len(candidates):
             high[part] = np.minimum(high[part], np.partition(block, count, axis=1)[:, count])
-        rows, columns = np.nonzero(block < high[part, None])
-        starts = np.searchsorted(rows, np.arange(len(block) + 1))
-        entries = block[rows, columns].astype(np.float32), candidates[columns].astype(np.int32), starts
+        # Rounded up, so that the comparison keeps the block's type and misses no pair.
+        bars = np.nextafter(high[part].astype(block.dtype), np.inf, dtype=block.dtype)
+        rows, columns = np.divmod(np.flatnonzero(block < bars[:, None]), block.shape[1])
+        values, starts = block[rows, columns], np.searchsorted(rows, np.arange(len(block) + 1))
+        for row in np.flatnonzero(np.diff(starts) > count).tolist():
+            crowd = values[starts[row] : starts[row + 1]]
+            high[part.start + row] = min(high[part.start + row], np.partition(crowd, count)[count])
+        kept = values < high[part][rows]
+        starts = np.searchsorted(rows[kept], np.arange(len(block) + 1)).astype(np.int32)
+        entries = values[kept].astype(np.float32), candidates[columns[kept]].astype(np.int32), starts
         return sparse.csr_array(entries, (len(block), n_rows))
 
-    return list(kernel.map_blocks(clients, candidates, undercutting))
+    return kernel.map_blocks(clients, candidates, undercutting)
 
 
 @vectorised
