@@ -6,7 +6,10 @@ from typing import TextIO
 
 # The library's messages name its parameters.
 _AS_OPTIONS = {
-    r"\bshares='(\w+)'": r"--shares \1",
+    r"\b(shares|fairness)='(\w+)'": r"--\1 \2",
+    r"\bsample_weight\b": "--weight-by",
+    r"\brandom_state\b": "--seed",
+    r"\bmax_gap=": "--max-gap ",
     r"\bn_samples=": "-n ",
     r"\bn_samples\b": "-n",
     r"\bmarginals=True": "--marginals",

@@ -28,7 +28,7 @@ def should_stream(source: TableFile, names: Sequence[str], options: Options) -> 
     if needed > memory:
         raise ValueError(
             f"'{source.path}' would take about {needed / GIB:,.0f} GiB of memory, and a stream does not work with "
-            f"{obstacle}. First cut it down with -n alone, or use fewer --columns."
+            f"{obstacle}. First cut it down with -n and --group-by, or use fewer --columns."
         )
     return False
 

@@ -30,17 +30,22 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as `head`, has seen enough. Python flushes again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, TypeError, OSError, ImportError) as error:
+    except Exception as error:
         if os.environ.get("FAIRSELECT_TRACEBACK"):
             raise
-        tell("error", error)
-        return 1
-    except MemoryError:
-        tell("error", "Memory ran out. Use fewer columns or, for a table and -n, add --stream.")
+        tell("error", _explained(error))
         return 1
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "Memory ran out. Use fewer columns or, for a table and -n, add --stream."
+    if isinstance(error, ValueError | TypeError | OSError | ImportError):
+        return str(error)
+    return f"Unexpected {type(error).__name__}: {error}. Set FAIRSELECT_TRACEBACK=1 to see where, and please report it."
 
 
 def _run(options: Options) -> None:

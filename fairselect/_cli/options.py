@@ -36,7 +36,7 @@ _NEEDS = {
     "radius": ("dedupe",),
     "stream": ("n_samples",),
 }
-_NOT_IN_A_STREAM = ("label", "like", "existing", "weight_by", "certify", "dedupe")
+_NOT_IN_A_STREAM = ("label", "like", "existing", "weight_by", "certify", "dedupe", "marginals")
 _EXCLUDES = {
     "n_samples": ("coverage", "budget"),
     "budget": ("coverage", "dedupe"),
@@ -74,6 +74,8 @@ def parse_options(argv: Sequence[str] | None) -> Options:
             parser.error(f"{_flag(option)} and {_flag(clashes[0])} do not go together. Keep one")
         if option in _NEEDS and not set(_NEEDS[option]) & set(given):
             parser.error(f"{_flag(option)} needs {' or '.join(map(_flag, _NEEDS[option]))}")
+    if empty := [option for option in given if getattr(options, option) == ""]:
+        parser.error(f"{'The input' if empty[0] == 'input' else _flag(empty[0])} is given as an empty name")
     if options.fairness and not options.group_by:
         parser.error("--fairness needs --group-by")
     options.progress = False if options.quiet else options.verbose or "auto"

@@ -21,7 +21,8 @@ class Styles:
     ) -> None:
         found = {name: candidates for name, column in table.items() if (candidates := readings(column))}
         proven = {candidates[0].style for candidates in found.values() if len(candidates) == 1}
-        self.by_column: dict[str, str] = {}
+        self.by_column: dict[str, str] = dict.fromkeys(source.with_decimal_point - found.keys(), ".")
+        proven.update(self.by_column.values())
         self._settled: list[str] = []
         for name, candidates in found.items():
             styles = [reading.style for reading in candidates]

@@ -167,9 +167,8 @@ def test_a_large_file_is_streamed_and_its_late_group_gets_its_share(command, mon
     assert sorted(zip(rows.g, rows.x // 10, strict=True)) == [(g, at) for g in "ab" for at in range(5)]
     assert rows.x.tolist() == frame.x[rows.id].tolist() and rows.id.is_monotonic_increasing
     counts = re.findall(r'<tr><td class="number">\d+</td><td class="number">([\d,]+)<', Path("page.html").read_text())
-    assert sorted(int(count.replace(",", "")) for count in counts) == pytest.approx(
-        [200] * 4 + [400] + [800] * 4 + [1600], rel=0.25
-    )
+    counts = sorted(int(count.replace(",", "")) for count in counts)
+    assert counts == pytest.approx([200] * 4 + [400] + [800] * 4 + [1600], rel=0.25)
 
 
 def test_a_label_gives_the_training_selectors_rows(subset):
@@ -178,3 +177,14 @@ def test_a_label_gives_the_training_selectors_rows(subset):
     assert subset("-n 18 --label pay --model linear").id.tolist() == ids_by(
         selector.set_params(estimator=Ridge()), ["sex", "town", "age", "joined", "note"], y=FRAME.pay
     )
+
+
+def test_marginals_hold_each_columns_own_shares(subset):
+    rows = subset("-n 20 --group-by sex,town --marginals --tolerance 0 --shares sex:equal --shares town:Köln=10%")
+    assert rows.sex.value_counts().to_dict() == {"F": 10, "M": 10} and (rows.town == "Köln").sum() == 2
+
+
+def test_dedupe_keeps_one_of_each_row_whatever_its_identifier(command):
+    copies = pd.concat([FRAME[:30], FRAME[:12].assign(pay=FRAME.pay + 0.01)]).assign(id=FRAME.id[:42].tolist())
+    copies.to_csv("in.csv", index=False)
+    assert sorted(pd.read_csv(io.BytesIO(command("in.csv --dedupe").out)).age) == sorted(FRAME.age[:30])

@@ -4,13 +4,16 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import Any, BinaryIO
+
+import numpy as np
 
 from fairselect._cli.files.layout import ROWS_TO_PROBE, Layout, Row, find_layout
 from fairselect._cli.files.table_file import Cells, Table, TableFile, at_positions, batched
 from fairselect._cli.files.text_file import TextFile
-from fairselect._inputs.tables.columns import read_column
+from fairselect._inputs.tables.columns import Column, read_column
 from fairselect._utils.arrays import Array
 
 _SEPARATORS = "\t;|,"  # Of two that fit equally well the earlier wins, as commas also occur within cells.
@@ -21,7 +24,10 @@ _REGULAR = 0.95
 _HALF = 0.5
 _TITLE_DISCOUNT = 0.9  # not 1, so that a separator which also fits the first line wins
 _MOST_TITLE_LINES = 10
-_DECIMAL = re.compile(r"-?\d+(,\d+)?")
+_DECIMAL_COMMA = re.compile(r"-?\d+(,\d+)?")
+_CELLS_TO_PROBE = 50
+_DECIMAL_POINT = re.compile(r"-?(\d+\.(\d\d?|\d{4,})|0\.\d+)")  # cannot be a mark between thousands
+_GAPS_AS_NAN = dict.fromkeys(["", "NA", "N/A", "NULL", "null", "?"], "nan")
 _STANDARD_QUOTES: dict[str, Any] = {"strict": True}
 _NO_QUOTES: dict[str, Any] = {"quoting": csv.QUOTE_NONE}
 _OTHER_QUOTES: list[dict[str, Any]] = [{"strict": True, "escapechar": "\\"}, _NO_QUOTES, {"strict": False}]
@@ -31,6 +37,7 @@ class DelimitedFile(TableFile):
     def __init__(self, text: TextFile, suffix: str, separator: str | None, header_line: int | None) -> None:
         csv.field_size_limit(_LONGEST_CELL)
         self.path, self._text = text.path, text
+        self._last_taken: dict[bytes, list[Row]] = {}
         self.n_rows_at_most, self.n_bytes = text.n_lines, text.n_bytes
         with text.lines() as lines:
             start = list(islice(lines, _LINES_TO_PROBE))
@@ -41,7 +48,7 @@ class DelimitedFile(TableFile):
         self.separator = separator or ","
         self.format = "tsv" if self.separator == "\t" else "csv"
         self.usual_decimal = "." if self.separator == "," else None
-        self._quotes = _STANDARD_QUOTES if self._is_plain_lines else self._find_quotes()
+        self._quotes = self._find_quotes() if text.has_quotes and not self._is_plain_lines else _STANDARD_QUOTES
         probe = list(islice(self._rows(self._quotes), ROWS_TO_PROBE + (header_line or 0)))
         if not probe:
             raise ValueError(f"'{self.path}' is empty.")
@@ -54,17 +61,33 @@ class DelimitedFile(TableFile):
     def chunks(self, names: Sequence[str]) -> Iterator[Table]:
         for rows in batched(self._data_rows(), self.chunk_rows):
             columns = dict(zip(self.names, zip(*(row.cells for row in rows), strict=True), strict=True))
-            yield {name: read_column(columns[name]) for name in names}
+            yield {name: self._read(name, columns[name]) for name in names}
 
     def take(self, positions: Array) -> Cells:
-        rows = at_positions(self._data_rows(), positions)
+        rows = self._rows_at(positions)
         return {name: [row.cells[at] for row in rows] for at, name in enumerate(self.names)}
 
     def copy_rows(self, positions: Array, output: BinaryIO) -> None:
         lines = set(range(1, self._layout.first_data_line))
-        for row in at_positions(self._data_rows(), positions):
+        for row in self._rows_at(positions):
             lines.update(range(row.first_line, row.last_line + 1))
         self._text.copy_lines(lines, output)
+
+    def _read(self, name: str, cells: Sequence[str]) -> Column:
+        """Plain decimals go straight to floats: as labels, nearly all different, they take ten times as long."""
+        probe = cells[:_CELLS_TO_PROBE]
+        if len(set(probe)) > _CELLS_TO_PROBE / 2 and any(map(_DECIMAL_POINT.fullmatch, probe)):
+            with suppress(ValueError):
+                numbers = np.fromiter(map(float, map(_GAPS_AS_NAN.get, cells, cells)), np.float64, len(cells))
+                self.with_decimal_point = self.with_decimal_point | {name}
+                return read_column(numbers)
+        return read_column(cells)
+
+    def _rows_at(self, positions: Array) -> list[Row]:
+        """The report and the output ask for the same rows, and finding them takes a pass over the file."""
+        if (key := positions.tobytes()) not in self._last_taken:
+            self._last_taken = {key: at_positions(self._data_rows(), positions)}
+        return self._last_taken[key]
 
     def _data_rows(self) -> Iterator[Row]:
         width, is_regular = len(self.names), True
@@ -166,5 +189,5 @@ def _is_one_column(rows: list[list[str]]) -> bool:
     widths = Counter(len(cells) for cells in rows[1:])
     if len(rows[0]) > 1 or " " in rows[0][0].strip():
         return False
-    are_decimals = all(_DECIMAL.fullmatch(",".join(cells)) for cells in rows[1:])
+    are_decimals = all(_DECIMAL_COMMA.fullmatch(",".join(cells)) for cells in rows[1:])
     return are_decimals or (widths[1] > _MOST_TITLE_LINES and max(widths.values()) < _REGULAR * widths.total())

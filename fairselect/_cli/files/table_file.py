@@ -30,6 +30,8 @@ class TableFile(ABC):
     """What was assumed or skipped while reading."""
     usual_decimal: str | None = "."
     """The decimal mark to assume if the cells leave it open, or None if either is usual in such files."""
+    with_decimal_point: frozenset[str] = frozenset()
+    """The columns of text that `chunks` has already read as numbers."""
 
     @abstractmethod
     def chunks(self, names: Sequence[str]) -> Iterator[Table]:

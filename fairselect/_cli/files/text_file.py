@@ -93,11 +93,12 @@ class TextFile:
     def _survey(self) -> bytes:
         """Count the lines and bytes, and return the first block that the encoding cannot read."""
         decoder, foreign = codecs.getincrementaldecoder(self.encoding)(), b""
-        self.n_lines, self.n_bytes = 1, 0
+        self.n_lines, self.n_bytes, self.has_quotes = 1, 0, False
         with open_bytes(self.path) as file:
             while block := file.read(_BLOCK):
                 self.n_lines += block.count(b"\n") + block.count(b"\r") - block.count(b"\r\n")
                 self.n_bytes += len(block)
+                self.has_quotes |= b'"' in block
                 try:
                     decoder.decode(b"" if foreign else block, final=len(block) < _BLOCK and not foreign)
                 except UnicodeDecodeError:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fairselect._inputs.containers import count_rows, from_tensor, is_dask, is_frame, is_from, take_rows
+from fairselect._inputs.containers import column_names, count_rows, from_tensor, is_dask, take_columns, take_rows
 from fairselect._inputs.tables.columns import Column, cells_of, columns_of, read_column
 from fairselect._utils.extras import needs_extra
 
@@ -55,7 +55,9 @@ def gather(data: Any, images: Any, ranking: Sequence[int], n_rows: int | None) -
 def _add_columns(evidence: Evidence, data: Any, ranking: np.ndarray) -> None:
     if is_dask(data):
         raise TypeError("data is a Dask collection. Pass data.compute(), or leave data out.")
-    if not (is_frame(data) or is_from(data, "pyarrow", "Table", "RecordBatch")):
+    if names := column_names(data):
+        data = take_columns(data, names)
+    else:
         data = data.tocsr()[:, : MOST_COLUMNS + 1].toarray() if sparse.issparse(data) else from_tensor(data)
         data = np.asarray(data, object if isinstance(data, list | tuple) else None)
         data = data.reshape(len(data), -1)

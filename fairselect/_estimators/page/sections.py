@@ -78,7 +78,7 @@ def _chart(name: Any, population: Column, subset: Column) -> Markup | None:
     if population.labels and is_text(population):
         chart = _chart("", _word_counts(population), _word_counts(subset))
         return chart and join([tag("small", "length in words"), chart])
-    if is_identifier(name, population) or not (any(population.labels) or np.nansum(np.abs(population.values))):
+    if is_identifier(name, population) or not (any(population.labels) or np.nan_to_num(population.values).any()):
         return None
     n_values = len(np.unique(population.values[~np.isnan(population.values)]))
     is_few = population.kind == "numbers" and n_values < charts.MOST_BARS

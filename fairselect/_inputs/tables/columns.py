@@ -169,13 +169,20 @@ def _from_objects(cells: list[Any]) -> Column:
     cells = [None if is_missing(cell) else cell for cell in cells]
     types = set(map(type, cells)) - {type(None)}
     if all(issubclass(kind, Real | Decimal) and kind is not bool for kind in types):
-        return _from_numpy(np.array([np.nan if cell is None else float(cell) for cell in cells]))
+        return _from_numpy(np.array([np.nan if cell is None else _as_float(cell) for cell in cells]))
     if all(issubclass(kind, date | time | timedelta) for kind in types):
         seconds = np.array([np.nan if cell is None else _seconds(cell) for cell in cells])
         return Column("dates" if all(issubclass(kind, date) for kind in types) else "numbers", seconds)
     if all(issubclass(kind, list | tuple | np.ndarray) for kind in types) and (vectors := _stack(cells)) is not None:
         return Column("vectors", vectors)
     return _from_labels("strings", np.arange(len(cells)), cells)
+
+
+def _as_float(number: Any) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return np.nan
 
 
 def _stack(cells: list[Any]) -> Array | None:

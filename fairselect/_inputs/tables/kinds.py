@@ -16,6 +16,7 @@ _FEW_ODD_LABELS = 2  # such as "unknown" and "refused" among numbers
 _MANY_LABELS = 10
 _FEWEST_WORDS_IN_TEXT = 2.5  # on average; a person's name has two
 _MOST_CATEGORIES_OF_PHRASES = 100
+_WIDEST_STEP = 1e12
 _SURPRISING_COLLISIONS = 8  # measurements that should repeat this often are all distinct once in 3,000 tables
 
 _PADDED_CODE = re.compile(r"0\d{2,}")
@@ -108,7 +109,7 @@ def is_identifier(name: Any, column: Column) -> bool:
 def _is_counter(distinct: Array, n_repeats: int) -> bool:
     """Values so close together on a grid that measurements would have repeated. No unit or offset changes this."""
     steps = np.diff(distinct)
-    steps = steps / steps.min()
+    steps = np.minimum(steps, _WIDEST_STEP * steps.min()) / steps.min()
     if np.median(np.abs(steps - np.round(steps))) > 1e-4:
         return False
     expected_repeats = len(distinct) / (2 * np.mean(np.round(np.sort(steps)[: int(_MOSTLY * len(steps))])))
