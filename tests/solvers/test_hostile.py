@@ -10,9 +10,10 @@ from sklearn.base import clone
 from sklearn.datasets import load_digits
 from sklearn.neighbors import kneighbors_graph
 
-from fairselect import FairCoverSelector, NonmonotoneCoverSelector
-from fairselect.objectives import FacilityLocation, LogDet
-from tests.solvers.hostile import check, look_up
+from fairselect import FairCoverSelector, NonmonotoneCoverSelector, QuotaSelector
+from fairselect.objectives import FacilityLocation, GraphCut, LogDet
+from tests.reference import plain_formula, subsets
+from tests.solvers.hostile import FEATURE_TRAITS, MATRIX_TRAITS, check, hostile_features, hostile_matrix, look_up
 
 DIGITS = load_digits().data
 
@@ -29,6 +30,31 @@ def dot(A, B):
 def test_hostile_instances_against_brute_force(first_seed):
     pytest.importorskip("dask.array")
     assert len({check(seed) for seed in range(first_seed, first_seed + 50)}) >= 4
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("objective", "trait"),
+    [(GraphCut("precomputed"), trait) for trait in MATRIX_TRAITS]
+    + [
+        (objective, trait)
+        for objective in (LogDet(), LogDet("cosine"), GraphCut(n_neighbors=None))
+        for trait in FEATURE_TRAITS
+    ],
+)
+def test_the_other_kernel_objectives_against_brute_force(objective, trait, seed):
+    rng = np.random.default_rng(seed)
+    is_given = objective.kernel == "precomputed"
+    X = hostile_matrix(rng, 8, [trait], False).clip(0) if is_given else hostile_features(rng, 8, trait)
+    f = plain_formula(objective, X)
+    best = max(f(rows) for rows in subsets(8) if len(rows) <= 3)
+    limited = QuotaSelector(objective, quotas=3, certify=True, refine=0.05).fit(X)
+    assert limited.value_ == pytest.approx(f(limited.indices_), rel=1e-7)
+    assert limited.bound_ >= best * (1 - 1e-7)
+    cover = NonmonotoneCoverSelector(objective, threshold=0.9 * best, certify=True, refine=0.05).fit(X)
+    assert cover.reached_ == (f(cover.indices_) >= 0.9 * best)
+    assert cover.bound_ <= min(len(rows) for rows in subsets(8) if f(rows) >= 0.9 * best)
 
 
 def zero_diagonal_graph():
