@@ -6,7 +6,6 @@ import shutil
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -15,34 +14,53 @@ from sklearn.neighbors import NearestNeighbors
 from fairselect._utils.arrays import Array
 from fairselect._utils.whole_file import whole_file
 
-_NEAR_FEATURES = 0.05  # 1 minus the cosine; only such pairs have their pixels compared
+_NEAR_FEATURES = 0.02  # 1 minus the cosine
 _NEIGHBOURS = 8
 _BATCH = 500
 _SIDE = 32
-_SAME_PIXELS = 12  # of 255, at every place of the small picture
+_SAME_PIXELS = 12  # of 255, at every place of a small picture
 
 
-def first_of_copies(paths: Sequence[Path], features: Array) -> Array:
-    """The positions of the photos that are no copy of an earlier one, even at another size or quality."""
-    from fairselect.vision._decode import to_rgb
+class CopyFinder:
+    """Two photos are copies if they look the same when small, whatever their size and quality."""
 
-    @cache
-    def pixels(position: int) -> Array:
-        picture = to_rgb(paths[position], str(paths[position]), 4 * _SIDE)
-        return np.asarray(picture.resize((_SIDE, _SIDE)), np.int16)
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._paths = paths
+        self._small: dict[int, Array] = {}
 
-    search = NearestNeighbors(radius=_NEAR_FEATURES, metric="cosine").fit(features)
-    is_first = np.ones(len(paths), bool)
-    for position, (distances, neighbours) in enumerate(_neighbourhoods(search, features)):
-        earlier = [other for other in neighbours[np.argsort(distances)] if other < position and is_first[other]]
-        differences = (np.abs(pixels(position) - pixels(other)).max() for other in earlier[:_NEIGHBOURS])
-        is_first[position] = all(difference > _SAME_PIXELS for difference in differences)
-    return np.flatnonzero(is_first)
+    def by_features(self, features: Array) -> Array:
+        """The positions of plain copies among all photos. Only those with close features need decoding."""
+        search = NearestNeighbors(radius=_NEAR_FEATURES, metric="cosine")
+        return self._later_copies(np.arange(len(features)), features, search)
+
+    def among(self, positions: Array) -> Array:
+        """The copies among a few photos, including those whose features were changed by shrinking."""
+        pixels = np.array([self._pixels(position).ravel() for position in positions.tolist()], np.float32)
+        return self._later_copies(positions, pixels, NearestNeighbors(radius=_SAME_PIXELS * np.sqrt(pixels.shape[1])))
+
+    def _later_copies(self, positions: Array, vectors: Array, search: NearestNeighbors) -> Array:
+        is_copy = np.zeros(len(positions), bool)
+        for at, neighbours in enumerate(_nearest_first(search, vectors)):
+            earlier = neighbours[(neighbours < at) & ~is_copy[neighbours]][:_NEIGHBOURS]
+            is_copy[at] = any(self._look_alike(positions[at], other) for other in positions[earlier])
+        return positions[is_copy]
+
+    def _look_alike(self, position: int, other: int) -> bool:
+        return bool(np.abs(self._pixels(position) - self._pixels(other)).max() <= _SAME_PIXELS)
+
+    def _pixels(self, position: int) -> Array:
+        from fairselect.vision._decode import to_rgb
+
+        if position not in self._small:
+            picture = to_rgb(self._paths[position], str(self._paths[position]), 4 * _SIDE)
+            self._small[position] = np.asarray(picture.resize((_SIDE, _SIDE)), np.int16)
+        return self._small[position]
 
 
-def _neighbourhoods(search: NearestNeighbors, features: Array) -> Iterator[tuple[Array, Array]]:
-    for start in range(0, len(features), _BATCH):
-        yield from zip(*search.radius_neighbors(features[start : start + _BATCH]), strict=True)
+def _nearest_first(search: NearestNeighbors, vectors: Array) -> Iterator[Array]:
+    search.fit(vectors)
+    for start in range(0, len(vectors), _BATCH):
+        yield from search.radius_neighbors(vectors[start : start + _BATCH], sort_results=True)[1]
 
 
 def check_destination(destination: Path, folder: Path) -> None:

@@ -8,8 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fairselect._cli.console import say
-from fairselect._cli.copies import check_destination, copy_photos, first_of_copies
+from fairselect._cli.copies import CopyFinder, check_destination, copy_photos
 from fairselect._cli.options import DEFAULT_PHOTOS, Options
 from fairselect._cli.outputs import as_path, check_outputs, check_page_name
 from fairselect._cli.request import build_selector, count_of
@@ -42,11 +44,8 @@ def summarise_folder(folder: Path, options: Options) -> None:
     if sheet:  # It takes seconds to import, so it comes after the quick checks, and may be missing, so before the work.
         from fairselect._cli.sheet import save_sheet
 
-    features = _embed(paths, options)
-    kept = first_of_copies(paths, features)
-    n_copies = len(paths) - len(kept)
-    paths, labels = [paths[at] for at in kept], labels and [labels[at] for at in kept]
-    selector = _selector(options, len(paths), labels).fit(features[kept], groups=labels)
+    selector, kept = _select_without_copies(paths, labels, _embed(paths, options), options)
+    n_copies, paths = len(paths) - len(kept), [paths[at] for at in kept]
     report = report_of(selector)
     if n_copies:
         report = replace(report, notes=(*report.notes, f"Files left out as copies of another photo: {n_copies:,}."))
@@ -95,6 +94,24 @@ def _list_photos(
     if not kept:
         raise ValueError(f"The only images in '{folder}' are this command's own results. Give a folder of photos.")
     return [paths[at] for at in kept], labels and [labels[at] for at in kept]
+
+
+def _select_without_copies(
+    paths: list[Path], labels: list[str] | None, features: Array, options: Options
+) -> tuple[Any, Array]:
+    """The selector, and the positions of the photos that it was fitted on."""
+    finder = CopyFinder(paths)
+    kept, copies = np.arange(len(paths)), finder.by_features(features)
+    while True:
+        kept = np.setdiff1d(kept, copies)
+        groups = labels and [labels[at] for at in kept]
+        with warnings.catch_warnings(record=True) as raised:
+            selector = _selector(options, len(kept), groups).fit(features[kept], groups=groups)
+        if not len(copies := finder.among(kept[selector.indices_])):
+            break
+    for warning in raised:  # only those of the last fit
+        warnings.warn(warning.message, stacklevel=2)
+    return selector, kept
 
 
 def _selector(options: Options, n_photos: int, labels: list[str] | None) -> Any:

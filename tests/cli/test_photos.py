@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 from PIL import Image
+from sklearn.datasets import load_sample_images
 
 from fairselect import FairCoverSelector
 from fairselect._cli.main import main
@@ -120,3 +121,13 @@ def test_a_name_with_a_tilde_and_a_phones_format(run, photo):
     pillow_heif.from_pillow(photo(2)).save("phone.heic")
     code, files, _, errors = run(".", "-n", 2, "--report", "page.html", "--copy-to", "picks", "--sheet", "s.png")
     assert (code, errors) == (0, []) and sorted(Path(file).name for file in files) == ["phone.heic", "~draft.jpg"]
+
+
+def test_a_shrunken_copy_is_not_chosen_beside_its_original(run):
+    Path("both").mkdir()
+    for name, pixels in zip(("china", "flower"), load_sample_images().images, strict=True):
+        Image.fromarray(pixels).save(f"both/{name}.png")
+        Image.fromarray(pixels).reduce(4).save(f"both/{name}_small.jpg", quality=80)
+    code, files, _, errors = run("both", "-n", 3, "--objective", "log_det", "--report", "page.html")
+    assert code == 0 and sorted(Path(file).name for file in files) == ["china.png", "flower.png"]
+    assert errors == ["fairselect: warning: Asked for 3 images of 2, so all are chosen."]

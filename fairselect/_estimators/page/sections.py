@@ -100,7 +100,7 @@ def coverage(path: Sequence[float]) -> Markup:
         "Where the curve is flat, more rows add little."
     )
     if path[0] < 0:
-        meaning += " It begins once coverage is above 0, which takes a row or more from each group."
+        meaning += " It is drawn from where it passes 0."
     return join([tag("h2", "Coverage"), tag("p", meaning), charts.coverage_curve(path)])
 
 
