@@ -1,23 +1,26 @@
-"""Running under ``ulimit -v``, which counts the memory that libraries reserve and never touch."""
+"""Running under ``ulimit -v`` or ``-d``, which count the memory that libraries reserve and never touch."""
 
-import math
 import os
 import sys
 
-_FRUGAL_ALLOCATORS = {"ARROW_DEFAULT_MEMORY_POOL": "system", "MALLOC_ARENA_MAX": "2"}
+from fairselect._utils.memory import machine_memory
 
-
-def address_space_cap() -> float:
-    """In bytes."""
-    if sys.platform != "linux":
-        return math.inf
-    import resource
-
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return math.inf if cap == resource.RLIM_INFINITY else cap
+_USABLE_PART = 0.5  # The libraries take much of such a cap.
 
 
 def restart_if_capped() -> None:
     """Arrow's own allocator reserves 1 GiB. It is chosen when scikit-learn is imported, which has already happened."""
-    if address_space_cap() < math.inf and not os.environ.keys() >= _FRUGAL_ALLOCATORS.keys():
-        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], _FRUGAL_ALLOCATORS | dict(os.environ))
+    if sys.platform != "linux":
+        return
+    import resource
+
+    caps = {resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)}
+    if not (caps := caps - {resource.RLIM_INFINITY}):
+        return
+    settings = {
+        "ARROW_DEFAULT_MEMORY_POOL": "system",
+        "MALLOC_ARENA_MAX": "2",
+        "FAIRSELECT_MEMORY": f"{min(machine_memory(), _USABLE_PART * min(caps)) / 2**20:.0f}M",
+    }
+    if settings.keys() - os.environ.keys():
+        os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], settings | dict(os.environ))

@@ -18,7 +18,8 @@ _NEAR_FEATURES = 0.02  # 1 minus the cosine
 _NEIGHBOURS = 8
 _BATCH = 500
 _SIDE = 32
-_SAME_PIXELS = 12  # of 255, at every place of a small picture
+# Of 255, at every place of a small picture. JPEG keeps colour less exactly than brightness.
+_SAME_BRIGHTNESS, _SAME_COLOUR = 12, 48
 
 
 class CopyFinder:
@@ -36,7 +37,8 @@ class CopyFinder:
     def among(self, positions: Array) -> Array:
         """The copies among a few photos, including those whose features were changed by shrinking."""
         pixels = np.array([self._pixels(position).ravel() for position in positions.tolist()], np.float32)
-        return self._later_copies(positions, pixels, NearestNeighbors(radius=_SAME_PIXELS * np.sqrt(pixels.shape[1])))
+        search = NearestNeighbors(radius=_SAME_BRIGHTNESS * np.sqrt(pixels.shape[1]))
+        return self._later_copies(positions, pixels, search)
 
     def _later_copies(self, positions: Array, vectors: Array, search: NearestNeighbors) -> Array:
         is_copy = np.zeros(len(positions), bool)
@@ -46,7 +48,9 @@ class CopyFinder:
         return positions[is_copy]
 
     def _look_alike(self, position: int, other: int) -> bool:
-        return bool(np.abs(self._pixels(position) - self._pixels(other)).max() <= _SAME_PIXELS)
+        difference = self._pixels(position) - self._pixels(other)
+        brightness = np.abs(difference.mean(axis=-1)).max()
+        return bool(brightness <= _SAME_BRIGHTNESS and np.abs(difference).max() <= _SAME_COLOUR)
 
     def _pixels(self, position: int) -> Array:
         from fairselect.vision._decode import to_rgb

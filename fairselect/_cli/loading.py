@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from fairselect._cli.address_space import address_space_cap
 from fairselect._cli.files.table_file import Table, TableFile
 from fairselect._cli.options import Options, obstacle_to_streaming
 from fairselect._inputs.tables.columns import concatenate
@@ -21,7 +20,7 @@ _COMFORTABLE_PART = 0.25
 def should_stream(source: TableFile, names: Sequence[str], options: Options) -> bool:
     n_rows, used_bytes = source.n_rows_at_most, source.n_bytes * len(names) / len(source.names)
     needed = _BYTES_PER_CELL * n_rows * len(names) + _BYTES_PER_FILE_BYTE * used_bytes
-    memory = min(machine_memory(), address_space_cap() / 2)  # The libraries take much of such a cap.
+    memory = machine_memory()
     obstacle = obstacle_to_streaming(options)
     if obstacle is None:
         return bool(options.stream or n_rows > _MOST_ROWS_TO_HOLD or needed > _COMFORTABLE_PART * memory)
