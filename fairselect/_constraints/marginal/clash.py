@@ -17,8 +17,9 @@ from fairselect._utils.warnings import listing
 
 _STEPS = 1000
 """Tolerances are named to this many parts of 1."""
-_MOST_TRIES = 25
-_MOST_COLUMNS_TRIED = 40
+_MOST_UNDECIDED = 2
+"""After this many programs that were too hard, a hunt takes cheaper steps."""
+_MOST_SETS_TRIED = 120
 _MOST_LABELS_NAMED, _MOST_LABELS_MENDED = 3, 60
 _ANY_SIZE = 10_000
 """Proportions are worked out at this size, so that the solver's rounding is far below a share's last digit."""
@@ -36,9 +37,8 @@ def check_size(path: MarginalShares, size: int) -> None:
     constraint = path.constraint(size)
     if constraint.example is not None:
         return
-    is_proven = not constraint.has_fractional_example()
     raise ValueError(
-        f"Cannot select n_samples={size} rows: {_cause(constraint, is_proven)}."
+        f"Cannot select n_samples={size} rows: {_cause(constraint)}."
         + _cures(path, lambda other: other.constraint(size), in_whole_rows=True)
         + _other_size(path, size)
     )
@@ -49,7 +49,7 @@ def check_proportions(path: MarginalShares) -> None:
     constraint = _in_proportion(path)
     if not constraint.has_fractional_example():
         raise ValueError(
-            f"The target is out of reach: {_cause(constraint, is_proven=True)}."
+            f"The target is out of reach: {_cause(constraint)}."
             + _cures(path, _in_proportion, in_whole_rows=False)
         )
 
@@ -65,7 +65,7 @@ def why_no_larger(path: MarginalShares) -> str:
     largest = path.largest_working or 0
     text = f"The shares allow at most {largest} rows"
     if largest < path.ground.supply.sum() and (beyond := path.constraint(largest + 1)).example is None:
-        text += f": beyond that, {_cause(beyond, is_proven=not beyond.has_fractional_example())}"
+        text += f": beyond that, {_cause(beyond)}"
     return f"{text}. Lower the target, or raise tolerance."
 
 
@@ -76,28 +76,32 @@ def _in_proportion(path: MarginalShares) -> MarginalConstraint:
     return MarginalConstraint(ground, path.marginals, low, high, _ANY_SIZE, _ANY_SIZE, repeats=_ANY_SIZE)
 
 
-def _cause(constraint: MarginalConstraint, is_proven: bool) -> str:
-    ground, columns = constraint.ground, _clashing_columns(constraint, is_proven)
+def _cause(constraint: MarginalConstraint) -> str:
+    ground, columns = constraint.ground, _clashing_columns(constraint)
     names = listing((constraint.marginals.columns[column] for column in columns), 20)
     rows = "rows" if ground.is_candidate.all() else "candidates"
     holding = " that holds initial" if len(ground.initial) else ""
-    verb = "meets" if is_proven else "was found that meets"
+    verb = "was found that meets" if constraint.is_undecided else "meets"
     subject = f"the columns {names} together" if len(columns) > 1 else f"the column {names[1:-1]}"
     return f"no selection of these {rows}{holding} {verb} the shares of {subject}"
 
 
-def _clashing_columns(constraint: MarginalConstraint, is_proven: bool) -> list[int]:
+def _clashing_columns(constraint: MarginalConstraint) -> list[int]:
     """Columns that clash, and no longer do without any one of them."""
-    marginals = constraint.marginals
+    marginals, is_close, n_undecided = constraint.marginals, constraint.has_fractional_example(), 0
 
     def clash(columns: list[int]) -> bool:
+        nonlocal n_undecided
         is_kept = np.isin(marginals.column_of, columns)
         low, high = np.where(is_kept, constraint.low, 0), np.where(is_kept, constraint.high, constraint.size)
         fewer = replace(constraint, low=low, high=high)
-        return not fewer.has_fractional_example() if is_proven else fewer.example is None
+        if not is_close or n_undecided >= _MOST_UNDECIDED:
+            return not fewer.has_fractional_example()
+        n_undecided += fewer.is_undecided
+        return fewer.example is None and not fewer.is_undecided
 
     columns = list(range(len(marginals.columns)))
-    if len(columns) > _MOST_COLUMNS_TRIED and not is_proven:
+    if constraint.is_undecided:
         return columns
     # Dropping many at a time finds a few among hundreds of tags in few steps.
     stride, n_tried = len(columns), 0
@@ -105,7 +109,7 @@ def _clashing_columns(constraint: MarginalConstraint, is_proven: bool) -> list[i
         stride = (stride + 1) // 2
         for part in [columns[start : start + stride] for start in range(0, len(columns), stride)][::-1]:
             others = [column for column in columns if column not in part]
-            if others and (n_tried := n_tried + 1) <= 3 * _MOST_COLUMNS_TRIED and clash(others):
+            if others and (n_tried := n_tried + 1) <= _MOST_SETS_TRIED and clash(others):
                 columns = others
     return columns
 
@@ -115,7 +119,7 @@ def _cures(
 ) -> str:
     tolerance = _smallest_tolerance(path, constraint_of, in_whole_rows)
     constraint = constraint_of(path)
-    counts = _nearest_counts(constraint, in_whole_rows)
+    counts = None if constraint.is_undecided else _nearest_counts(constraint, in_whole_rows)
     text = _misses(constraint, counts) if counts is not None and in_whole_rows else ""
     works = "works" if in_whole_rows else "ends the clash"  # only a fit can tell whether a target is then in reach
     if tolerance is not None:
@@ -130,8 +134,13 @@ def _smallest_tolerance(
 ) -> float | None:
     """An interval that holds no whole number allows two counts, so a wider one can allow less. Hence two stages."""
 
+    original = constraint_of(path)
+    known = {original.low.tobytes() + original.high.tobytes(): original}
+
     def at(step: int) -> MarginalConstraint:
-        return constraint_of(path.with_tolerance(step / _STEPS))
+        """Many tolerances give the same bounds, which need solving only once."""
+        constraint = constraint_of(path.with_tolerance(step / _STEPS))
+        return known.setdefault(constraint.low.tobytes() + constraint.high.tobytes(), constraint)
 
     def may_work_up_to(step: int) -> bool:
         constraint = at(step)
@@ -143,18 +152,16 @@ def _smallest_tolerance(
             constraint = replace(constraint, low=low, high=high)
         return constraint.has_fractional_example()
 
-    size = np.array([constraint_of(path).size])
+    size = np.array([original.size])
     centre_low, centre_high = (snapped(bounds[0]) for bounds in path.with_tolerance(0).intervals(size))
     step = _first_true(may_work_up_to, int(path.rules.tolerance * _STEPS + 1e-9) + 1, _STEPS + 1)
     if not in_whole_rows:
         return step / _STEPS if step <= _STEPS else None
-    tried: set[bytes] = set()
-    while step <= _STEPS and len(tried) < _MOST_TRIES:
-        constraint = at(step)
-        key = constraint.low.tobytes() + constraint.high.tobytes()
-        if key not in tried and constraint.example is not None:
+    failed: set[MarginalConstraint] = set()
+    while step <= _STEPS and sum(constraint.is_undecided for constraint in failed) < _MOST_UNDECIDED:
+        if at(step).example is not None:
             return step / _STEPS
-        tried.add(key)
+        failed.add(at(step))
         step += 1
     step = _first_true(lambda step: at(step).example is not None, step, _STEPS + 1)
     return step / _STEPS if step <= _STEPS else None
@@ -173,14 +180,16 @@ def _nearest_counts(constraint: MarginalConstraint, in_whole_rows: bool) -> Arra
     program, ground = constraint.any_counts(), constraint.ground
     program = replace(program, high=np.maximum(program.low, program.high))
     elastic = program.elastic(np.append(np.ones(len(program.low) - 1), np.inf))  # the size is firm
-    amounts = elastic.whole() if in_whole_rows else getattr(elastic.fractional(), "amounts", None)
+    amounts = elastic.whole().amounts if in_whole_rows else getattr(elastic.fractional(), "amounts", None)
     if amounts is None:
         return None
     return constraint.marginals.totals(ground.counts(ground.initial) + amounts[: len(program.values)])
 
 
 def _misses(constraint: MarginalConstraint, counts: Array) -> str:
-    misses = np.maximum(constraint.low - counts, counts - constraint.high)
+    misses, marginals = np.maximum(constraint.low - counts, counts - constraint.high), constraint.marginals
+    first = marginals.starts[marginals.widths == 2]
+    misses[first[misses[first + 1] > 0]] = 0  # of two labels, one tells all
     worst = np.argsort(-misses, kind="stable")[: min(_MOST_LABELS_NAMED, int((misses > 0).sum()))]
     parts = []
     for label in worst:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fairselect._constraints.marginal.peak import LinearPeak
-from fairselect._constraints.marginal.programs import Program
+from fairselect._constraints.marginal.programs import Program, Whole
 from fairselect._constraints.marginal.raking import raked
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.marginals import Marginals
@@ -42,8 +42,13 @@ class MarginalConstraint:
     @cached_property
     def example(self) -> Array | None:
         """Rows of each combination that make an allowed selection with ``initial``; None if none was found."""
-        extra = self.any_counts().whole() if self._suits_each_label() else None
+        extra = self._whole.amounts
         return None if extra is None else self.ground.counts(self.ground.initial) + extra
+
+    @property
+    def is_undecided(self) -> bool:
+        """The search for an example ran out of steps."""
+        return self._whole.gave_up
 
     def has_fractional_example(self) -> bool:
         """If not, that proves that no selection is allowed."""
@@ -82,6 +87,10 @@ class MarginalConstraint:
     def expected_picks(self, ground: GroundSet) -> Array:
         assert self.example is not None
         return raked(ground.supply + 1e-9, self.marginals.members, self.example, _ROUGH_RAKING)
+
+    @cached_property
+    def _whole(self) -> Whole:
+        return self.any_counts().whole() if self._suits_each_label() else Whole(None)
 
     @cached_property
     def _peak(self) -> tuple[Array, LinearPeak]:

@@ -7,19 +7,27 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
+from fairselect._constraints.marginal.exchanges import exchanged
 from fairselect._utils.arrays import Array
 
 _MOST_NODES = 200
 _MOST_ITERATIONS = 100_000
 _GAP = 0.05
-_FIRST_CORE, _CORE_PER_SUM, _CORE_GROWTH, _LARGEST_CORE = 200, 3, 6, 8000
+_FIRST_CORE, _CORE_PER_SPLIT, _CORE_GROWTH, _LARGEST_CORE = 200, 3, 6, 8000
 _WHOLE = 1e-6
+_INFEASIBLE = 2  # SciPy's status
 
 
 class Fractional(NamedTuple):
     amounts: Array
     prices: Array
     """For each sum, what one more unit of it would be worth. Negative where its lower bound binds."""
+
+
+class Whole(NamedTuple):
+    amounts: Array | None
+    gave_up: bool = False
+    """No solution was found, though there may be one."""
 
 
 @dataclass(frozen=True)
@@ -50,26 +58,29 @@ class Program:
         )
         return Fractional(result.x[:n_items], -unit * result.eqlin.marginals) if result.success else None
 
-    def whole(self) -> Array | None:
-        """A good solution in whole numbers, or None if none was found.
+    def whole(self) -> Whole:
+        """A good solution in whole numbers.
 
         Only a core of items, those that the fractional solution is least sure of, may differ from it.
         """
         if (relaxed := self.fractional()) is None:
-            return None
+            return Whole(None)
         rounded = np.rint(relaxed.amounts)
         is_split = np.abs(relaxed.amounts - rounded) > _WHOLE
         if not is_split.any() and self._holds(rounded):
-            return rounded.astype(np.int64)
+            return Whole(rounded.astype(np.int64))
         margins = self.values - self.sums.T @ relaxed.prices
         ties = np.random.default_rng(0).random(len(rounded)) - (rounded > 0) / 2
         order = np.lexsort((ties, np.abs(margins), ~is_split))
-        size = _FIRST_CORE + _CORE_PER_SUM * int(is_split.sum())
-        while True:
-            amounts = self._within(order[:size], rounded)
-            if amounts is not None or size >= min(len(order), _LARGEST_CORE):
-                return amounts
+        size = _FIRST_CORE + _CORE_PER_SPLIT * int(is_split.sum())
+        found = self._within(order[:size], rounded)
+        # A wider core helps if the first had no solution, but not if the first was too hard already.
+        while found.amounts is None and not found.gave_up and size < min(len(order), _LARGEST_CORE):
             size = min(_CORE_GROWTH * size, _LARGEST_CORE)
+            found = self._within(order[:size], rounded)
+        if found.amounts is not None or (size >= len(order) and not found.gave_up):
+            return found
+        return self._by_exchanges(relaxed.amounts)
 
     def among(self, items: Array, amounts: Array) -> "Program":
         """For these items alone, while the others keep their amounts."""
@@ -88,7 +99,7 @@ class Program:
             sums=_with_unit_columns(self.sums, soft, np.repeat([1, -1], len(soft) // 2)),
         )
 
-    def _within(self, core: Array, fixed: Array) -> Array | None:
+    def _within(self, core: Array, fixed: Array) -> Whole:
         part, amounts = self.among(core, fixed), fixed.copy()
         result = milp(
             -part.values / (np.abs(part.values).max() or 1.0),
@@ -98,9 +109,17 @@ class Program:
             options={"node_limit": _MOST_NODES, "mip_rel_gap": _GAP},
         )
         if result.x is None:
-            return None
+            return Whole(None, gave_up=result.status != _INFEASIBLE)
         amounts[core] = np.rint(result.x)
-        return amounts.astype(np.int64) if self._holds(amounts) else None
+        return self._checked(amounts)
+
+    def _by_exchanges(self, fractions: Array) -> Whole:
+        # Rounding the running total keeps the sum of all amounts.
+        start = np.diff(np.floor(np.cumsum(fractions.clip(0, self.most)) + 0.5), prepend=0).clip(0, self.most)
+        return self._checked(exchanged(self.sums, self.low, self.high, self.most, start.astype(np.int64)))
+
+    def _checked(self, amounts: Array) -> Whole:
+        return Whole(amounts.astype(np.int64)) if self._holds(amounts) else Whole(None, gave_up=True)
 
     def _holds(self, amounts: Array) -> bool:
         sums = self.sums @ amounts

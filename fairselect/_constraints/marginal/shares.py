@@ -13,9 +13,8 @@ from fairselect._core.ground_set import GroundSet
 from fairselect._core.marginals import Marginals
 from fairselect._utils.arrays import Array
 
-_MOST_RANGES = 400
-_MOST_FAILED_SIZES = 30
-"""A hunt for a size that works ends after this many linear programs, or this many failed integer programs."""
+_MOST_RANGES, _MOST_UNDECIDED = 400, 2
+"""A hunt for a size that works ends after this many ranges of sizes, or this many sizes that were too hard."""
 
 
 @dataclass(frozen=True)
@@ -73,12 +72,12 @@ class MarginalShares(ConstraintPath[MarginalConstraint]):
 
     def working_sizes(self, first: int, last: int) -> Iterator[int]:
         """Those from ``first`` to ``last``, in either direction. Rounding lets a size fail between two that work."""
-        ranges, n_failed = [(first, last)], 0
+        ranges, n_undecided = [(first, last)], 0
         if self.constraint(first).example is not None:
             yield first
             ranges = [(first + int(np.sign(last - first)), last)] if first != last else []
         for _ in range(_MOST_RANGES):
-            if not ranges or n_failed >= _MOST_FAILED_SIZES:
+            if not ranges or n_undecided >= _MOST_UNDECIDED:
                 return
             near, far = ranges.pop()
             if not self.envelope(min(near, far), max(near, far)).has_fractional_example():
@@ -89,7 +88,7 @@ class MarginalShares(ConstraintPath[MarginalConstraint]):
             elif self.constraint(near).example is not None:
                 yield near
             else:
-                n_failed += 1
+                n_undecided += self.constraint(near).is_undecided
 
     @cached_property
     def largest_working(self) -> int | None:

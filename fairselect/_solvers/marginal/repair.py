@@ -42,7 +42,7 @@ def repaired(problem: Problem, constraint: MarginalConstraint, rows: Array, gain
         np.append(ground.groups[free], offered),
         np.append(staying, best_gains[offered]),
         np.append(np.ones(len(free)), room[offered]),
-    ).whole()
+    ).whole().amounts
     kept, counts = free[:0], example
     if amounts is not None:
         kept = free[amounts[: len(free)] > 0]

@@ -115,7 +115,8 @@ def _size_between(path: MarginalShares, above: int, aim: int, below: int) -> int
     if above + 1 >= below:
         return None
     aim = int(np.clip(aim, above + 1, below - 1))
-    return next(path.working_sizes(aim, below - 1), None) or next(path.working_sizes(aim, above + 1), None)
+    ranges = (aim, below - 1), (aim, above + 1), (above + 1, below - 1)  # a hunt may give up, so try from below too
+    return next((size for first, last in ranges for size in path.working_sizes(first, last)), None)
 
 
 def _latest_gains(problem: Problem) -> Array:
