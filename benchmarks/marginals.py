@@ -17,6 +17,7 @@ from sklearn.preprocessing import StandardScaler
 from benchmarks import datasets
 from benchmarks.measure import header, row, run_chosen
 from fairselect import FairCoverSelector, QuotaSelector
+from fairselect._constraints.marginal.programs import Program
 from fairselect.objectives import FacilityLocation
 
 NUMBERS = ["age", "education_num", "capital_gain", "capital_loss", "hours_per_week"]
@@ -69,14 +70,9 @@ def two_steps(X, groups, size, shares):
     slopes = np.concatenate([-np.ones(len(due)), 1 - 2 * (due % 1), np.ones(len(due))])
     members = sparse.csr_array(np.vstack([indicators(groups)[:, firsts], np.ones(len(due))]))
     low, high = (np.append(bounds, size) for bounds in count_bounds(groups, size, shares))
-    parts = milp(
-        slopes,
-        constraints=LinearConstraint(sparse.hstack([members] * 3), low, high),
-        integrality=np.ones(len(most)),
-        bounds=Bounds(0, most),
-        options={"mip_rel_gap": 0.02, "presolve": False},
-    ).x
-    quotas = dict(enumerate(np.rint(parts).astype(int).reshape(3, -1).sum(axis=0).tolist()))
+    # The library's own wrapper of HiGHS: a plain call of milp takes longer than the second step.
+    parts = Program(-slopes, most, sparse.csc_array(sparse.hstack([members] * 3)), low, high).whole().amounts
+    quotas = dict(enumerate(parts.reshape(3, -1).sum(axis=0).tolist()))
     return QuotaSelector(FacilityLocation(within_groups=False), quotas=quotas).fit(X, groups=codes).indices_
 
 

@@ -18,7 +18,7 @@ from fairselect._solvers.fit import FitResult, SolverOptions, run_fit
 from fairselect._solvers.greedy import Rule, greedy
 from fairselect._solvers.problem import Problem
 from fairselect._utils.arrays import Array, split_by
-from fairselect.objectives._base import Objective
+from fairselect.objectives import Objective
 
 _FIRST_GUESS = 256
 _LEVEL_STEP = 1.2

@@ -1,7 +1,7 @@
 """Swaps across combinations, which may break the bounds for a price.
 
 One swap rarely keeps every column's counts, so a search that stayed within them could hardly move. Each round here
-starts with soft bounds and some noise, and stiffens and cools until the selection is allowed again.
+starts with soft bounds and some noise, and stiffens and cools. If it ends a few rows off, HiGHS mends that.
 """
 
 from functools import cache
@@ -21,11 +21,12 @@ from fairselect._utils.arrays import Array
 from fairselect._utils.threads import begin_stage, show_progress
 
 _STEP_COST, _QUERIES_PER_MOVE = 1e5, 20
-_ALLOWANCES, _LEAST_WORK, _MOST_WORK = 2, 4e8, 1e10
+_ALLOWANCES, _LEAST_WORK, _MOST_WORK = 2, 4e8, 4e9
 _FEWEST_PASSES, _PASSES_PER_ROUND, _MOST_PASSES = 10, 40, 400
 """A pass offers each selected row one swap."""
-_SOFTEST, _STIFFEST, _HEAT = 0.01, 1.0, 0.03
-"""In units of what a typical selected row is worth."""
+_STIFFNESS, _HEAT = (0.001, 0.005, 0.025), 0.03
+"""At the start of a round, in units of what a typical selected row is worth. Rounds take turns at each stiffness."""
+_STIFFENING = 8
 _RUNNERS_UP, _PROMISING, _RANDOM, _USUAL_OFFER = 24, 16, 16, 100
 """How many rows of each kind are offered in a step, and about how many with the neighbours."""
 _SHORTLIST, _STEPS_PER_SHORTLIST = 256, 64
@@ -47,11 +48,12 @@ def searched(
     n_steps = int(refine * search.affordable_steps())
     n_rounds = max(1, n_steps // (_PASSES_PER_ROUND * n_free))
     for done in range(n_rounds):
-        if search.best.value < goal:
-            search.run_round(n_steps // n_rounds, goal, done / n_rounds, 1 / n_rounds)
-    if not search.is_allowed and search.best.value < goal:
-        mended = repaired(problem, constraint, search.rows(), search.gains)
-        return max(search.best, mended, key=lambda solution: solution.value)
+        search.run_round(n_steps // n_rounds, _STIFFNESS[done % len(_STIFFNESS)], goal, done / n_rounds, 1 / n_rounds)
+        if not search.is_allowed and search.state.value > search.best.value:
+            mended = repaired(problem, constraint, search.rows(), search.gains)
+            search.best = max(search.best, mended, key=lambda solution: solution.value)
+        if search.best.value >= goal:
+            break
     return search.best
 
 
@@ -88,7 +90,7 @@ class _Search:
             work = max(work, _LEAST_WORK, min(_FEWEST_PASSES * len(self.free) * step, _MOST_WORK))
         return min(work / step, _MOST_PASSES * len(self.free))
 
-    def run_round(self, n_steps: int, goal: float, progress: float, part: float) -> None:
+    def run_round(self, n_steps: int, softest: float, goal: float, progress: float, part: float) -> None:
         unit = self._typical_worth()
         heat = _HEAT * unit * self.rng.uniform(0.5, 2)
         order = np.arange(len(self.free))
@@ -99,7 +101,7 @@ class _Search:
             if step % _STEPS_PER_SHORTLIST == 0:
                 self._renew_shortlist()
                 show_progress(progress + part * done)
-            stiffness = unit * _SOFTEST * (_STIFFEST / _SOFTEST) ** (done**2)
+            stiffness = unit * softest * _STIFFENING ** (done**2)
             self._swap(order[step % len(order)], stiffness, heat * (1 - done) ** 2)
             if self.is_allowed and self.state.value > self.best.value:
                 self.best = Solution(self.rows(), self.state.value)
