@@ -130,7 +130,7 @@ def report_contents(
 
 def _coverage_by_label(ground: GroundSet, evaluation: Evaluation) -> Array | None:
     """With marginals, only an objective that says how its groups' coverage adds up has any."""
-    coverage, stakes = evaluation.group_coverage, getattr(evaluation, "group_stakes", None)
+    coverage, stakes = evaluation.group_coverage, evaluation.group_stakes
     if not ground.marginals or coverage is None:
         return coverage
     return None if stakes is None else ratio(ground.by_label(coverage * stakes), ground.by_label(stakes))

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
+from scipy.optimize import milp
 from scipy.spatial.distance import cdist
 
 from benchmarks import datasets
-from benchmarks.marginals import made_up_rows
+from benchmarks.marginals import count_bounds, indicators, made_up_rows
 from fairselect import (
     FairCoverSelector,
     KnapsackPartitionSelector,
@@ -17,7 +18,16 @@ from fairselect import (
     QuotaSelector,
     StreamingSelector,
 )
-from fairselect.objectives import CustomObjective, FacilityLocation, FeatureBased, GraphCut, LogDet, SetCover
+from fairselect.objectives import (
+    CustomObjective,
+    FacilityLocation,
+    FeatureBased,
+    GraphCut,
+    LogDet,
+    RadiusCover,
+    Scores,
+    SetCover,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:No row was selected")
 
@@ -41,6 +51,7 @@ def counted(groups, rows):
         (FacilityLocation(), X),
         (FacilityLocation(n_neighbors=16), X),
         (LogDet(), X),
+        (RadiusCover(4.0), X),
         (GraphCut(redundancy=0.2), X),
         (FeatureBased(), np.abs(X)),
         (SetCover(), X > 1.5),
@@ -108,6 +119,31 @@ def test_weights_leave_every_column_its_shares():
     for (name, label), count in fitted.group_counts_.items():
         assert fitted.weights_[picked[name] == label].sum() == pytest.approx(count, rel=1e-5)
     assert np.corrcoef(fitted.weights_, np.bincount(fitted.representative_)[fitted.indices_])[0, 1] > 0.7
+
+
+def test_every_prefix_of_the_ranking_is_close_to_the_shares():
+    fitted = selector(n_samples=96, shares="equal", tolerance=0).fit(X, groups=COLUMNS)
+    for size in (12, 24, 48):
+        for (name, _), count in counted(COLUMNS, fitted.ranking_[:size]).items():
+            assert abs(count - size / COLUMNS[name].nunique()) <= 2
+    assert fitted.gains_[1:25].mean() > 2 * fitted.gains_[-24:].mean()
+
+
+def test_a_labels_coverage_is_that_of_its_rows():
+    fitted, distances = selector().fit(X, groups=GROUPS), cdist(X, X, "sqeuclidean")
+    left, at_first = distances[:, fitted.indices_].min(axis=1), distances[distances.sum(axis=1).argmin()]
+    for line in fitted.report().groups:
+        rows = GROUPS[line.label[0]] == line.label[1]
+        assert line.coverage == pytest.approx(1 - left[rows].sum() / at_first[rows].sum(), abs=1e-4)
+
+
+def test_scores_reach_the_optimum_of_an_integer_program():
+    scores, (low, high) = np.random.default_rng(0).normal(size=600), count_bounds(GROUPS, 24, "equal")
+    best = -milp(-scores, constraints=(indicators(GROUPS), low, high), integrality=1, bounds=(0, 1)).fun
+    fitted = selector(Scores(), shares="equal", tolerance=0, refine=0.3, certify=True)
+    fitted.fit(X, groups=GROUPS, scores=scores)
+    assert fitted.value_ == pytest.approx(best, rel=0.01)
+    assert best - 1e-9 <= fitted.bound_ <= 1.01 * best
 
 
 def test_the_report_has_a_line_for_each_label_and_survives_pickling():

@@ -49,8 +49,7 @@ def check_proportions(path: MarginalShares) -> None:
     constraint = _in_proportion(path)
     if not constraint.has_fractional_example():
         raise ValueError(
-            f"The target is out of reach: {_cause(constraint)}."
-            + _cures(path, _in_proportion, in_whole_rows=False)
+            f"The target is out of reach: {_cause(constraint)}." + _cures(path, _in_proportion, in_whole_rows=False)
         )
 
 
@@ -123,6 +122,7 @@ def _cures(
     text = _misses(constraint, counts) if counts is not None and in_whole_rows else ""
     works = "works" if in_whole_rows else "ends the clash"  # only a fit can tell whether a target is then in reach
     if tolerance is not None:
+        works = "was found to work" if constraint.is_undecided else works
         return f"{text} The smallest tolerance that {works} is tolerance={tolerance:g}."
     if counts is not None and (shares := _mended_shares(path, constraint, counts)):
         return f"{text} No tolerance is enough. The least change that {works} is to give these columns {shares}."

@@ -38,11 +38,15 @@ def repaired(problem: Problem, constraint: MarginalConstraint, rows: Array, gain
 
     # Gains overlap, and so do losses. They hold best when few rows change, so any row that stays beats any new one.
     staying = _losses(problem, rows, free, gains) + (best_gains.max() or 1.0)
-    amounts = constraint.program(
-        np.append(ground.groups[free], offered),
-        np.append(staying, best_gains[offered]),
-        np.append(np.ones(len(free)), room[offered]),
-    ).whole().amounts
+    amounts = (
+        constraint.program(
+            np.append(ground.groups[free], offered),
+            np.append(staying, best_gains[offered]),
+            np.append(np.ones(len(free)), room[offered]),
+        )
+        .whole()
+        .amounts
+    )
     kept, counts = free[:0], example
     if amounts is not None:
         kept = free[amounts[: len(free)] > 0]

@@ -22,10 +22,13 @@ from fairselect._utils.threads import begin_stage, show_progress
 
 _STEP_COST, _QUERIES_PER_MOVE = 1e5, 20
 _ALLOWANCES, _LEAST_WORK, _MOST_WORK = 2, 4e8, 4e9
-_FEWEST_PASSES, _PASSES_PER_ROUND, _MOST_PASSES = 10, 40, 400
-"""A pass offers each selected row one swap."""
-_STIFFNESS, _HEAT = (0.001, 0.005, 0.025), 0.03
-"""At the start of a round, in units of what a typical selected row is worth. Rounds take turns at each stiffness."""
+_FEWEST_PASSES, _MOST_PASSES, _SHORTEST_ROUND, _LONGEST_ROUND = 10, 400, 15, 40
+"""In passes. A pass offers each selected row one swap."""
+_SETTINGS = ((0.001, 0.03), (0.01, 0.05), (0.1, 0.1))
+"""Stiffness and heat at the start of a round, in units of what a typical selected row is worth. Rounds take turns.
+
+Many picks do best with the first, and a handful need the others.
+"""
 _STIFFENING = 8
 _RUNNERS_UP, _PROMISING, _RANDOM, _USUAL_OFFER = 24, 16, 16, 100
 """How many rows of each kind are offered in a step, and about how many with the neighbours."""
@@ -46,9 +49,10 @@ def searched(
     begin_stage("Refining")
     search = _Search(problem, constraint, start, *prepared, gains, seed)
     n_steps = int(refine * search.affordable_steps())
-    n_rounds = max(1, n_steps // (_PASSES_PER_ROUND * n_free))
+    n_passes = int(np.clip(n_free, _SHORTEST_ROUND, _LONGEST_ROUND))
+    n_rounds = max(1, n_steps // (n_passes * n_free))
     for done in range(n_rounds):
-        search.run_round(n_steps // n_rounds, _STIFFNESS[done % len(_STIFFNESS)], goal, done / n_rounds, 1 / n_rounds)
+        search.run_round(n_steps // n_rounds, *_SETTINGS[done % len(_SETTINGS)], goal, done / n_rounds, 1 / n_rounds)
         if not search.is_allowed and search.state.value > search.best.value:
             mended = repaired(problem, constraint, search.rows(), search.gains)
             search.best = max(search.best, mended, key=lambda solution: solution.value)
@@ -90,9 +94,9 @@ class _Search:
             work = max(work, _LEAST_WORK, min(_FEWEST_PASSES * len(self.free) * step, _MOST_WORK))
         return min(work / step, _MOST_PASSES * len(self.free))
 
-    def run_round(self, n_steps: int, softest: float, goal: float, progress: float, part: float) -> None:
+    def run_round(self, n_steps: int, softest: float, heat: float, goal: float, progress: float, part: float) -> None:
         unit = self._typical_worth()
-        heat = _HEAT * unit * self.rng.uniform(0.5, 2)
+        heat *= unit * self.rng.uniform(0.5, 2)
         order = np.arange(len(self.free))
         for step in range(n_steps):
             done = step / n_steps
