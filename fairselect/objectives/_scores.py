@@ -101,7 +101,9 @@ class ScoreOracle(Oracle):
         taken = np.bincount(groups[order], scores, self.data.n_groups).astype(float)
         offered = np.bincount(groups[candidates], self.scores[candidates].clip(0), self.data.n_groups)
         gains = self.data.scores[order]  # type: ignore[index]
-        return PathEvaluation(float(scores.sum()), gains, group_coverage=ratio(taken, offered), path=scores.cumsum())
+        return PathEvaluation(
+            float(scores.sum()), gains, group_coverage=ratio(taken, offered), group_stakes=offered, path=scores.cumsum()
+        )
 
     def moves(self, selection: Selection, seed: int) -> Moves:
         return _ScoreMoves(selection, seed, None, allowance(selection.problem))

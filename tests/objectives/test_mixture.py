@@ -179,6 +179,18 @@ def test_local_search_improves_on_greedy(second):
     assert searched.gap_ < (0.005 if second == "scores" else 0.25)
 
 
+@pytest.mark.parametrize(
+    "objective", [Scores(), Mixture([(1, RadiusCover(25)), (1, Mixture([(1, "scores"), (1, "log_det")]))])], ids=repr
+)
+def test_marginals_hold_and_have_a_coverage_for_each_label(objective):
+    columns = np.column_stack([DIGIT_CLASSES % 2, DIGIT_CLASSES < 3])
+    selector = FairCoverSelector(objective, n_samples=10, shares="equal", marginals=True, certify=True, refine=0.1)
+    selector.fit(DIGITS, groups=columns, scores=DOUBT)
+    assert columns[selector.indices_].sum(axis=0).tolist() == [5, 5]
+    assert selector.value_ <= selector.bound_
+    assert all(0 < group.coverage < 1 for group in selector.report().groups)
+
+
 def test_one_pick_still_has_units():
     selector = FairCoverSelector(Mixture([(1, "facility_location"), (1, "scores")]), n_samples=1).fit(X, scores=SCORES)
     assert units_of(selector)[0] == pytest.approx(cdist(X, X, "sqeuclidean").sum(axis=0).min())

@@ -143,6 +143,11 @@ def test_no_kept_row_overlaps_with_the_existing_rows():
     assert cdist(train[~is_overlap], train[selector.indices_]).min(axis=1).max() <= radius
 
 
+def test_a_full_overlap_is_pointed_out():
+    with pytest.warns(UserWarning, match="Every row is within the radius of an existing row"):
+        assert deduplicated(X, RADIUS, existing=X).value_ == 0
+
+
 class ShortOfMemory(RadiusCover):
     def _oracle(self, data: Data):
         return super()._oracle(replace(data, memory=2**20))

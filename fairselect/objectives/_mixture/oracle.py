@@ -24,6 +24,7 @@ class MixtureOracle(Oracle):
         self.terms, self.states = terms, states
         self.focus: Focus | None = None
         """In a search, if some term's state knows only a few rows."""
+        self._term_notes: list[str] = []
         traits = [state.traits for state in states]
         costs = [part.query_cost or np.nan for part in traits]
         self.traits = Traits(
@@ -88,7 +89,8 @@ class MixtureOracle(Oracle):
         first = min(parts, key=lambda part: (part.stands_for is None, part.group_coverage is None))
         value, gains = self._total(part.value for part in parts), self._total(part.gains for part in parts)
         path = self._total(part.prefix_values() for part in parts)
-        return PathEvaluation(value, gains, first.stands_for, first.group_coverage, first.representatives, path)
+        fields: dict[str, Any] = vars(first) | {"value": value, "gains": gains, "path": path}
+        return PathEvaluation(**fields)
 
     def gain_bounds(self, candidates: Array) -> Array | None:
         bounds = [state.gain_bounds(candidates) for state in self.states]
@@ -130,12 +132,14 @@ class MixtureOracle(Oracle):
 
     def _write_notes(self, parts: list[Evaluation]) -> None:
         """The last evaluation is that of the result."""
-        self.notes[:] = [note for note in self.notes if not note.startswith("The term ")]
+        self.notes[:] = [note for note in self.notes if note not in self._term_notes]
+        self._term_notes.clear()
         for term, part in zip(self.terms, parts, strict=True):
             got = (part.value - term.value_range.floor) / term.unit
-            self.notes.append(
+            self._term_notes.append(
                 f"The term {term.name} has weight {term.weight:g} and the value "
                 f"{part.value + term.oracle.traits.offset:,.8g}. "
                 f"It gains {got:.1%} of the {term.unit:,.8g} that it can gain alone."
             )
-            self.notes += term.oracle.notes
+            self._term_notes += term.oracle.notes
+        self.notes += self._term_notes

@@ -7,6 +7,7 @@ import numpy as np
 from fairselect._core.oracle import Relaxation
 from fairselect._core.values import Evaluation
 from fairselect._utils.arrays import Array, ratio
+from fairselect._utils.warnings import warn_user
 from fairselect.objectives._radius_cover.balls import Balls
 from fairselect.objectives._set_cover.oracle import CoverOracle
 from fairselect.objectives._set_cover.relaxation import CoverRelaxation
@@ -31,6 +32,11 @@ class RadiusOracle(CoverOracle):
             self.notes.append(_THINNED)
         if n_unreachable := np.count_nonzero(balls.weights) - np.count_nonzero(self.weights):
             self.notes.append(f"Coverage leaves out {n_unreachable:,} rows that have no candidate within the radius.")
+        if balls.is_overlap.all():
+            warn_user(
+                "Every row is within the radius of an existing row, so whatever is selected adds nothing. "
+                "Check that existing is not X itself, or lower the radius."
+            )
         if balls.is_overlap.any():
             self.notes.append(f"{balls.is_overlap.sum():,} rows are within the radius of an existing row.")
 
@@ -45,14 +51,17 @@ class RadiusOracle(CoverOracle):
     def evaluate(self, order: Array) -> Evaluation:
         balls, weights = self.balls, self.weights
         first, nearest = balls.serve(order)
-        is_covered, coverage = first >= 0, None
+        is_covered, coverage, stakes = first >= 0, None, None
         nearest[balls.is_overlap] = -1
         if not balls.are_queries:
             nearest[order] = np.arange(len(order))  # among copies, each stands for itself
-            coverage = ratio(*(np.bincount(self.data.groups, part) for part in (weights * is_covered, weights)))
+            stakes = np.bincount(self.data.groups, weights)
+            coverage = ratio(np.bincount(self.data.groups, weights * is_covered), stakes)
         gains = np.bincount(first[is_covered], weights[is_covered], len(order)).astype(float)
         stands_for = np.bincount(nearest[nearest >= 0], weights[nearest >= 0], len(order)).astype(float)
-        return Evaluation(float((weights * is_covered).sum()), gains, stands_for, coverage, nearest)
+        return Evaluation(
+            float((weights * is_covered).sum()), gains, stands_for, coverage, nearest, group_stakes=stakes
+        )
 
     def gain_bounds(self, candidates: Array) -> Array | None:
         """The uncovered weight within each row's radius. On top of an understated value, it would bound nothing."""
