@@ -83,6 +83,8 @@ def _list_photos(
 ) -> tuple[list[Path], list[str] | None]:
     """An earlier run may have left its sheet or its copies among the photos."""
     paths, labels = list_images(folder, skip_damaged=bool(options.skip_damaged))
+    if sheet and sheet.exists() and any(map(sheet.samefile, filter(Path.exists, paths))) and not _is_old_sheet(sheet):
+        raise ValueError(f"--sheet would overwrite the photo '{sheet}'. Give another name.")
     sheet = sheet or Path(_DEFAULT_SHEET)
     inner = destination.resolve() if destination and folder.resolve() in destination.resolve().parents else None
     kept = [
@@ -94,6 +96,12 @@ def _list_photos(
     if not kept:
         raise ValueError(f"The only images in '{folder}' are this command's own results. Give a folder of photos.")
     return [paths[at] for at in kept], labels and [labels[at] for at in kept]
+
+
+def _is_old_sheet(path: Path) -> bool:
+    from fairselect._cli.sheet import has_sheets_resolution
+
+    return "sheet" in path.stem.lower() or has_sheets_resolution(path)
 
 
 def _select_without_copies(

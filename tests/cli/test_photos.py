@@ -131,3 +131,11 @@ def test_a_shrunken_copy_is_not_chosen_beside_its_original(run):
     code, files, _, errors = run("both", "-n", 3, "--objective", "log_det", "--report", "page.html")
     assert code == 0 and sorted(Path(file).name for file in files) == ["china.png", "flower.png"]
     assert errors == ["fairselect: warning: Asked for 3 images of 2, so all are chosen."]
+
+
+def test_a_sheet_replaces_an_earlier_sheet_but_no_photo(run, folder):
+    before = (folder / "cats/00.png").read_bytes()
+    code, _, _, (error,) = run(folder, "-n", 2, "--sheet", folder / "cats/00.png")
+    assert code == 1 and "would overwrite the photo" in error and (folder / "cats/00.png").read_bytes() == before
+    first, second = (run(folder, "-n", 2, "--sheet", folder / "best.jpg") for _ in range(2))
+    assert first == second and first[0] == 0
