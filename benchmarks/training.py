@@ -23,6 +23,8 @@ from benchmarks.measure import header, row, run_chosen, timed
 from fairselect import FairCoverSelector, TrainingSelector
 
 SEEDS = range(3)
+CRITERIA = ("demographic_parity", "equal_opportunity")
+MAX_GAP = 0.03
 TREES = HistGradientBoostingClassifier(random_state=0)
 FOREST = RandomForestClassifier(random_state=0)
 NETWORK = make_pipeline(StandardScaler(), MLPClassifier((128,), learning_rate_init=0.003, random_state=0))
@@ -101,33 +103,44 @@ def networks():
             row(f"{size:,}", name, *cases.spreads(scores))
 
 
+def gap_row(fairness, name, predictions, test):
+    from fairlearn import metrics
+
+    is_parity = fairness == "demographic_parity"
+    gap = metrics.demographic_parity_difference if is_parity else metrics.true_positive_rate_difference
+    scores = 100 * np.array(
+        [[np.mean(p == test.y), gap(test.y, p, sensitive_features=test.groups)] for p in predictions]
+    )
+    row(fairness, name, *(cases.spreads(scores) if len(scores) > 1 else scores[0].round(1)))
+
+
+def by_fairlearn(fairness, train, test, seed):
+    from fairlearn import reductions
+
+    kind = reductions.DemographicParity if fairness == "demographic_parity" else reductions.TruePositiveRateParity
+    # Its bound is on a group's distance from the overall rate, so two groups may be further apart than that.
+    model = reductions.ExponentiatedGradient(TREES, kind(difference_bound=MAX_GAP / 2))
+    return model.fit(train.X, train.y, sensitive_features=train.groups).predict(test.X, random_state=seed)
+
+
 def parity():
-    from fairlearn import metrics, reductions
-
     train, test = cases.adult()
-    size, max_gap = 3000, 0.03
     header("Criterion", "Training", "Accuracy", "Gap")
-    for fairness, constraint, gap in (
-        ("demographic_parity", reductions.DemographicParity, metrics.demographic_parity_difference),
-        ("equal_opportunity", reductions.TruePositiveRateParity, metrics.true_positive_rate_difference),
-    ):
+    plain = [fitted(TREES, train, cases.stratified(train, 3000, seed)).predict(test.X) for seed in SEEDS]
+    for fairness in CRITERIA:
+        subsets = [selected(TREES, train, 3000, seed, fairness=fairness, max_gap=MAX_GAP) for seed in SEEDS]
+        gap_row(fairness, "TrainingSelector", [fitted(TREES, train, rows).predict(test.X) for rows in subsets], test)
+        gap_row(fairness, "random", plain, test)
 
-        def by_fairlearn(part, seed, constraint=constraint):
-            # Its bound is on a group's distance from the overall rate, so two groups may be up to twice that apart.
-            model = reductions.ExponentiatedGradient(TREES, constraint(difference_bound=max_gap / 2))
-            return model.fit(part.X, part.y, sensitive_features=part.groups).predict(test.X, random_state=seed)
 
-        samples = [train.take(cases.stratified(train, size, seed)) for seed in SEEDS]
-        subsets = [selected(TREES, train, size, seed, fairness=fairness, max_gap=max_gap) for seed in SEEDS]
-        for name, predictions in {
-            "TrainingSelector": [fitted(TREES, train, rows).predict(test.X) for rows in subsets],
-            "random": [fitted(TREES, sample).predict(test.X) for sample in samples],
-            "fairlearn on the random rows": list(map(by_fairlearn, samples, SEEDS)),
-            "fairlearn on all rows": [by_fairlearn(train, 0)],
-        }.items():
-            scores = [[np.mean(p == test.y), gap(test.y, p, sensitive_features=test.groups)] for p in predictions]
-            scores = 100 * np.array(scores)
-            row(fairness, name, *(cases.spreads(scores) if len(scores) > 1 else scores[0].round(1)))
+def fairlearn():
+    train, test = cases.adult()
+    header("Criterion", "Training", "Accuracy", "Gap")
+    for fairness in CRITERIA:
+        samples = [train.take(cases.stratified(train, 3000, seed)) for seed in SEEDS]
+        predictions = [by_fairlearn(fairness, samples[seed], test, seed) for seed in SEEDS]
+        gap_row(fairness, "fairlearn on the random rows", predictions, test)
+        gap_row(fairness, "fairlearn on all rows", [by_fairlearn(fairness, train, test, 0)], test)
 
 
 def worst_group():
@@ -174,5 +187,5 @@ def on_one_thread(part):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ConvergenceWarning)
-    parts = (tables, hard_cases, networks, parity, worst_group)
+    parts = (tables, hard_cases, networks, parity, fairlearn, worst_group)
     run_chosen(__doc__, *map(on_one_thread, parts), speed)

@@ -6,10 +6,13 @@ import pytest
 from sklearn.cluster import KMeans
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import f1_score
+from sklearn.naive_bayes import GaussianNB
 from sklearn.svm import SVC
+from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from fairselect import TrainingSelector
 from fairselect._estimators.training.sampling import apportion
+from tests.estimators.test_conformance import expected_failures
 from tests.estimators.training_cases import people
 
 X, Y, SEX = people(200, seed=0)
@@ -45,6 +48,7 @@ PARITY = {"fairness": "demographic_parity"}
         ({"pos_label": 1}, {}, "applies only"),
         (PARITY, {}, "needs groups"),
         ({"fairness": "worst_group"}, {}, "needs groups"),
+        ({"fairness": "worst_group", "n_samples": 3}, {"groups": SEX}, "each of the 4 combinations"),
         (PARITY, {"groups": np.ones(200)}, "at least two"),
         (PARITY, {"groups": SEX, "y": np.arange(200) % 3}, "needs two classes"),
         (PARITY, {"groups": SEX, "y": X[:, 0]}, "regression"),
@@ -56,6 +60,11 @@ def test_a_bad_request_fails_before_the_teacher_trains(parameters, arguments, me
     monkeypatch.setattr("fairselect._estimators.training.selector.teach", lambda *_: pytest.fail("It trained."))
     with pytest.raises((TypeError, ValueError), match=message):
         TrainingSelector(**{"n_samples": 20} | parameters).fit(**{"X": X, "y": Y} | arguments)
+
+
+@parametrize_with_checks([TrainingSelector(GaussianNB(), n_samples=0.5)], expected_failed_checks=expected_failures)
+def test_scikit_learn_checks(estimator, check):
+    check(estimator)
 
 
 def test_apportioning_is_the_method_of_largest_remainders_within_bounds():

@@ -65,7 +65,7 @@ def read_examples(y: Any, estimator: Any, groups: Labels | None, difficulty: Any
     if difficulty is not None:
         difficulty = read_numbers(difficulty, "difficulty", may_be_negative=True)
         if not np.ptp(difficulty):
-            raise ValueError("difficulty is the same for every row, so it tells them nothing apart. Leave it out.")
+            raise ValueError("difficulty is the same for every row, so it tells none apart. Leave it out.")
     return Examples(classes, groups or everyone, groups is not None, quantity, difficulty)
 
 

@@ -55,7 +55,8 @@ def _check_scoring(scoring: Any) -> None:
         raise ValueError(f"scoring is a metric, not a scorer. Pass make_scorer({scoring.__name__}).")
 
 
-def read_size(n_samples: Any, examples: Examples) -> int:
+def read_size(selector: Any, examples: Examples) -> int:
+    n_samples = selector.n_samples
     size = int(n_samples) if isinstance(n_samples, Integral) else int(n_samples * examples.n_rows + 0.5 + 1e-9)
     if size > examples.n_rows:
         raise ValueError(f"Cannot select n_samples={size:,} rows, as X has only {examples.n_rows:,}. Lower n_samples.")
@@ -63,6 +64,11 @@ def read_size(n_samples: Any, examples: Examples) -> int:
         raise ValueError(
             f"n_samples={n_samples!r} gives {size:,} rows, but y has {examples.n_classes:,} classes and each needs "
             "one. Raise n_samples or, if y is a quantity, pass a regressor as the estimator."
+        )
+    if selector.fairness == "worst_group" and size < (n_strata := (examples.table() > 0).sum()):
+        raise ValueError(
+            f"fairness='worst_group' needs a row for each of the {n_strata:,} combinations of group and class, "
+            f"but n_samples={n_samples!r} gives {size:,}. Raise n_samples, or merge groups."
         )
     return size
 

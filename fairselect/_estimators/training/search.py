@@ -82,9 +82,9 @@ class Search:
             raise ValueError(
                 f"The estimator could not be fitted on a random sample of {len(rows):,} rows and scored on "
                 f"{len(self._examiner.held_out):,} others: {error}\n"
-                "It gets all columns of X as they are, so text needs a Pipeline that encodes it. Check also that "
-                "scoring fits the estimator and y, that n_samples is enough for the estimator, and that no class "
-                "has a single row."
+                "It gets all columns of X as they are, so for text pass make_pipeline(TableEncoder(), model). Check "
+                "also that scoring fits the estimator and y, that n_samples is enough for the estimator, and that "
+                "no class has a single row."
             ) from error
 
     def _try_recipes(self) -> None:

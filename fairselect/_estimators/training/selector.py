@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 from threadpoolctl import threadpool_limits
 
@@ -198,12 +200,15 @@ class TrainingSelector(BaseSelector):
         has_groups = groups is not None or self.group_by is not None
         labels = Labels(inputs.ground.groups, inputs.ground.labels) if has_groups else None
         examples = read_examples(y, self.estimator, labels, aligned(difficulty, "difficulty", X, inputs.X.shape[0]))
-        return examples, read_size(self.n_samples, examples), read_goal(self, examples)
+        return examples, read_size(self, examples), read_goal(self, examples)
 
     def _score_name(self, examples: Examples) -> str:
         if self.scoring is not None:
             return self.scoring if isinstance(self.scoring, str) else "the given scoring"
-        if self.estimator is None:
+        model = self.estimator
+        while isinstance(model, Pipeline):
+            model = model[-1]
+        if model is None or getattr(type(model), "score", None) in (ClassifierMixin.score, RegressorMixin.score):
             return "R²" if examples.is_regression else "accuracy"
         return "the estimator's score"
 

@@ -60,7 +60,7 @@ def _is_set_aside(outcome: Outcome, examples: Examples) -> Array:
 def _recipe_in_words(outcome: Outcome, examples: Examples) -> str:
     words = outcome.recipe.describe(examples)
     has_won = outcome.recipe.method == "random" and outcome.chosen is not None
-    return f"{words}, as nothing else clearly beat it" if has_won else words
+    return f"{words} (the best of {len(outcome.baselines)}), as nothing else clearly beat it" if has_won else words
 
 
 def report_contents(
@@ -89,9 +89,10 @@ def report_contents(
 
 def _score_lines(outcome: Outcome, chosen: Trial, score_name: str) -> dict[str, str]:
     scores = [trial.score for trial in outcome.baselines]
+    samples = f"{len(scores)} samples" + (" with equal cells" if outcome.baselines[0].recipe.equal_strata else "")
     lines = {
         "Score": f"{chosen.score:.4g} ({score_name}, on {outcome.n_held_out:,} held-out rows)",
-        "Random": f"{np.mean(scores):.4g} ± {np.std(scores, ddof=1):.2g} (mean and spread of {len(scores)} samples)",
+        "Random": f"{np.mean(scores):.4g} ± {np.std(scores, ddof=1):.2g} (mean and spread of {samples})",
     }
     if outcome.gain:
         lines["Gain"] = "{:+.3g} ± {:.2g} (standard error)".format(*outcome.gain)
@@ -165,7 +166,7 @@ def warn_of_shortfalls(outcome: Outcome, examples: Examples, goal: Goal) -> None
     elif rates.gap > goal.max_gap:
         if rates.gap - goal.max_gap < 2 * rates.gap_error:
             cure = (
-                f"A group has only {rates.counts[rates.counts > 0].min():,} rows to measure on, too few to tell "
+                f"A group is measured on too few rows ({rates.counts[rates.counts > 0].min():,}) to tell "
                 "so small a gap. Raise max_gap or validation_fraction, or merge small groups."
             )
         else:
