@@ -59,8 +59,7 @@ def by_fairselect(X):
     return deduplicator().fit(X).indices_
 
 
-def _deduplicate(method):
-    X = embeddings()
+def _deduplicate(method, X):
     method(X[:4000])  # loads the compiled code
     kept, seconds, gib = timed_with_memory(lambda: method(X))
     dropped = np.delete(X, kept, axis=0)
@@ -70,13 +69,13 @@ def _deduplicate(method):
 
 def beside_semhash():
     header("Tool", "Rows kept", "Dropped with no kept row in reach", "Seconds", "GiB")
+    X = embeddings()
     for name, method in (("fairselect", by_fairselect), ("semhash", by_semhash)):
-        n_kept, n_lost, seconds, gib = in_new_process(_deduplicate, method)
+        n_kept, n_lost, seconds, gib = in_new_process(_deduplicate, method, X)
         row(name, f"{n_kept:,}", f"{n_lost:,}", f"{seconds:.0f}", f"{gib:.2f}")
 
 
-def _crowded(radius):
-    X = embeddings()
+def _crowded(radius, X):
     deduplicator(radius).fit(X[:4000])
     selector, seconds, gib = timed_with_memory(lambda: deduplicator(radius).fit(X))
     linked = np.mean(X[:1000] @ X[1000:2000].T >= 1 - radius)
@@ -85,8 +84,9 @@ def _crowded(radius):
 
 def crowded_radius():
     header("Radius", "Pairs linked", "Rows kept", "Seconds", "GiB")
+    X = embeddings()
     for radius in (0.5, 1.8):
-        row(radius, *in_new_process(_crowded, radius))
+        row(radius, *in_new_process(_crowded, radius, X))
 
 
 def squared_distance(X, classes, rows):
@@ -125,7 +125,7 @@ def _long_stream(n_rows, n_picks):
 
 def long_stream():
     header("Rows", "Picks", "Seconds", "Microseconds a row", "GiB", "MiB pickled")
-    for n_rows, n_picks in ((2_000_000, 300), (20_000_000, 300), (20_000_000, 1000)):
+    for n_rows, n_picks in ((2_000_000, 300), (20_000_000, 300)):
         row(f"{n_rows:,}", f"{n_picks:,}", *in_new_process(_long_stream, n_rows, n_picks))
 
 
