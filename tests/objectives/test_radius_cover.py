@@ -51,6 +51,7 @@ def clustered(n_rows, n_columns, seed=0):
     return originals[rng.integers(len(originals), size=n_rows)] + rng.normal(0, 0.02, (n_rows, n_columns))
 
 
+@pytest.mark.filterwarnings("ignore:No row was selected")
 @pytest.mark.parametrize("algorithm", ["auto", "block"])
 @pytest.mark.parametrize("given", ARGUMENTS)
 @pytest.mark.parametrize("request_", LIMITED)

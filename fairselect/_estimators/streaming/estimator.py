@@ -162,7 +162,7 @@ def _check_arguments(names: list[str], earlier: list[str]) -> None:
 
 
 def _check_values(pool: Pool, chunk: Chunk) -> None:
-    """Values that the encoder or the objective refuses must not reach the buffer, where they would stop the stream for good."""
+    """What the encoder or the objective refuses must not reach the buffer, where it would stop the stream."""
     if chunk.matrix is None:
         if pool.encoder is None and chunk.n_rows < pool.room:  # else it is about to be encoded
             as_encoder(pool.selector.features).set_params(text_model="tfidf").fit(chunk.table)  # type: ignore[union-attr]
