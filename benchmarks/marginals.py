@@ -65,14 +65,15 @@ def two_steps(X, groups, size, shares):
         indicators(groups).T, axis=0, return_index=True, return_inverse=True, return_counts=True
     )
     codes, due = codes.ravel(), size * sizes / len(X)
-    # A count is made of three parts, over which its distance from the due falls, turns and rises.
-    most = np.concatenate([np.floor(due), np.ceil(due) - np.floor(due), sizes - np.ceil(due)])
-    slopes = np.concatenate([-np.ones(len(due)), 1 - 2 * (due % 1), np.ones(len(due))])
+    # A count is made of parts, over which its squared distance from the due falls, turns, and rises ever faster.
+    edges = np.minimum([0 * due, *(np.floor(due) + step for step in (0, 1, 2, 4, 8, 16, 32)), sizes], sizes)
+    most, slopes = np.diff(edges, axis=0).ravel(), (edges[1:] + edges[:-1] - 2 * due).ravel()
+    n_parts = len(edges) - 1
     members = sparse.csr_array(np.vstack([indicators(groups)[:, firsts], np.ones(len(due))]))
     low, high = (np.append(bounds, size) for bounds in count_bounds(groups, size, shares))
     # The library's own wrapper of HiGHS: a plain call of milp takes longer than the second step.
-    parts = Program(-slopes, most, sparse.csc_array(sparse.hstack([members] * 3)), low, high).whole().amounts
-    quotas = dict(enumerate(parts.reshape(3, -1).sum(axis=0).tolist()))
+    parts = Program(-slopes, most, sparse.csc_array(sparse.hstack([members] * n_parts)), low, high).whole().amounts
+    quotas = dict(enumerate(parts.reshape(n_parts, -1).sum(axis=0).tolist()))
     return QuotaSelector(FacilityLocation(within_groups=False), quotas=quotas).fit(X, groups=codes).indices_
 
 
