@@ -24,6 +24,7 @@ from fairselect.objectives import (
     FeatureBased,
     GraphCut,
     LogDet,
+    Mixture,
     RadiusCover,
     Scores,
     SetCover,
@@ -144,6 +145,12 @@ def test_scores_reach_the_optimum_of_an_integer_program():
     fitted.fit(X, groups=GROUPS, scores=scores)
     assert fitted.value_ == pytest.approx(best, rel=0.01)
     assert best - 1e-9 <= fitted.bound_ <= 1.01 * best
+
+
+def test_a_mixture_holds_the_shares():
+    mixture = Mixture([(0.7, FacilityLocation()), (0.3, Scores())])
+    fitted = selector(mixture, shares="equal", tolerance=0).fit(X, groups=GROUPS, scores=np.abs(X[:, 0]))
+    assert all(line.selected == 24 / GROUPS[line.label[0]].nunique() for line in fitted.report().groups)
 
 
 def test_the_report_has_a_line_for_each_label_and_survives_pickling():
