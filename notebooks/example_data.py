@@ -13,11 +13,10 @@ from torchvision.transforms import ToTensor
 ROOT = Path("data")
 
 
-def lopsided_datasets(largest_class):
-    """A training set in which each class is a quarter smaller than the one before, and an even test set."""
-    train, test = (_fashion_mnist(train=train, transform=ToTensor()) for train in (True, False))
-    rows = _first_rows(train, {label: round(largest_class * 0.75**label) for label in range(10)})
-    return Subset(train, rows), Subset(test, _first_rows(test, dict.fromkeys(range(10), largest_class)))
+def even_datasets(per_class):
+    """A training set and a test set, each with at most this many images of each class."""
+    splits = (_fashion_mnist(train=train, transform=ToTensor()) for train in (True, False))
+    return [Subset(split, _first_rows(split, dict.fromkeys(range(10), per_class))) for split in splits]
 
 
 def photo_folder(n_images):
