@@ -37,6 +37,8 @@ class Evaluation:
     """For each client, the place in the order of the row that represents it, or -1."""
     group_stakes: Array | None = None
     """What each group's coverage is a fraction of, so that groups can be added up."""
+    group_remainders: Array | None = None
+    """What is left of those stakes, if the coverage does not tell: a stake may be 0 and something be left."""
 
     def prefix_values(self) -> Array:
         """Counted back from the end, as the first gains may be so large that they would cost digits."""

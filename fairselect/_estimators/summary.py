@@ -133,7 +133,10 @@ def _coverage_by_label(ground: GroundSet, evaluation: Evaluation) -> Array | Non
     coverage, stakes = evaluation.group_coverage, evaluation.group_stakes
     if not ground.marginals or coverage is None:
         return coverage
-    return None if stakes is None else ratio(ground.by_label(coverage * stakes), ground.by_label(stakes))
+    if stakes is None:
+        return None
+    covered = coverage * stakes if evaluation.group_remainders is None else stakes - evaluation.group_remainders
+    return ratio(ground.by_label(covered), ground.by_label(stakes))
 
 
 def _input_notes(data: Data) -> Iterator[str]:

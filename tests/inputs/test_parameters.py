@@ -21,6 +21,7 @@ BAD_VALUES = {
     "algorithm": ["lazy", None, ["auto"]],
     "refine": [*NOT_NUMBERS, None],
     "certify": ["yes", None, 2],
+    "marginals": ["yes", None, 2],
     "epsilon": [*NOT_NUMBERS, None, 0, 1],
     "alpha": [*NOT_NUMBERS, None, 0],
     "delta": [*NOT_NUMBERS, None, 0, 1],

@@ -87,7 +87,7 @@ class FacilityInstance:
     def evaluate(self, order: Array) -> Evaluation:
         gains, places, dissimilarities = self.serve(order)
         representatives = self.clients.in_given_order(places)
-        coverage = at_floor = None
+        coverage = at_floor = left = None
         if not self.clients.are_queries:
             # Among copies, each selected row stands for itself.
             own = self.kernel.own_dissimilarities(order) <= self.clients.in_given_order(dissimilarities)[order]
@@ -100,7 +100,7 @@ class FacilityInstance:
             coverage = coverage_of_remainders(left, at_floor)
         stands_for = np.bincount(places[places >= 0], self.weights[places >= 0], len(order))
         value = -float(self.weights @ dissimilarities)
-        return Evaluation(value, gains, stands_for, coverage, representatives, group_stakes=at_floor)
+        return Evaluation(value, gains, stands_for, coverage, representatives, at_floor, left)
 
     def estimate(self, rows: Array) -> float:
         """The true value on a fixed sample of the clients, which is as good as all for comparing two selections."""
