@@ -14,7 +14,7 @@ PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8
 MODULES = dict(re.findall(r"^\| \[?`(fairselect[.\w]*)`\S* \| (.*) \|$", PAGE, re.MULTILINE))
 
 
-@pytest.mark.parametrize("suffix", ["", ".objectives", ".algorithms", ".vision", ".pytorch", ".plot"])
+@pytest.mark.parametrize("suffix", ["", ".objectives", ".algorithms", ".vision", ".text", ".pytorch", ".plot"])
 def test_each_module_exports_what_the_page_lists(suffix):
     module = importlib.import_module(f"fairselect{suffix}")
     assert set(re.findall(r"\w+", MODULES[module.__name__])) == set(module.__all__) - {"algorithms", "objectives"}
