@@ -66,16 +66,6 @@ def few_picks():
         row(make.__name__, f"{snapped:.4g}", f"{k_means_seconds:.0f}", f"{ratio - 1:+.1%}", f"{seconds:.0f}")
 
 
-def ivf_graph(X):
-    import faiss
-
-    index = faiss.IndexIVFFlat(faiss.IndexFlatL2(X.shape[1]), X.shape[1], int(np.sqrt(len(X))))
-    index.train(X)
-    index.add(X)
-    index.nprobe = 8
-    return index.search(X, 32)
-
-
 def _measure_fit(selector, make, n_rows):
     X, groups = make(n_rows)
     FairCoverSelector(FacilityLocation(n_neighbors=8), n_samples=50).fit(patches(6000)[0])
@@ -98,8 +88,6 @@ def million():
         for n_rows in (MILLION // 10, MILLION):
             selector = FairCoverSelector(n_samples=n_rows // 100)
             row(make.__name__, f"{n_rows:,}", *in_new_process(_measure_fit, selector, make, n_rows))
-        seconds = timed(ivf_graph, make(MILLION)[0])[1]
-        row(make.__name__, f"{MILLION:,}", "", f"{seconds:.1f}", "", "", "FAISS alone: IVF graph, 32 neighbours")
 
 
 def edge_list(n_nodes):
