@@ -161,8 +161,8 @@ class HasSearchState(Protocol):
 class RefreshesGains(Protocol):
     """For an oracle that now and then learns all gains at once, far more cheaply than one by one."""
 
-    def refreshed_gains(self) -> tuple[Array, Array] | None:
-        """Rows and their present gains, if this is such a time."""
+    def refreshed_gains(self, is_queued: Array) -> tuple[Array, Array] | None:
+        """Some of the rows in this mask and their present gains, if this is such a time."""
 
 
 @runtime_checkable

@@ -1,6 +1,7 @@
 """Who can represent whom, and how well: dense blocks and neighbour lists in one flat layout."""
 
 from collections import Counter
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ from fairselect._similarity.lists import Lists, PickForecast, neighbour_lists
 from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import compiled
 from fairselect._utils.memory import refuse_if_too_large
-from fairselect._utils.threads import begin_stage, show_progress
+from fairselect._utils.threads import begin_stage, n_threads, parallel_map, show_progress
 
 _BYTES_PER_LISTED_EDGE = 24
-_FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 16, 64
-_AUTO_EDGES = 2_000_000
-"""More neighbours than the fewest gain little, so "auto" takes them only while they are quick to find."""
+_FEWEST_NEIGHBOURS, _USUAL_NEIGHBOURS, _MOST_NEIGHBOURS = 8, 16, 64
+_AUTO_EDGES, _LARGE_GRAPH = 2_000_000, 8_000_000
+"""Edges. Neighbours beyond a few gain little, so "auto" takes more than usual only in a small graph."""
+_QUICK_STRATUM = 3e5
 
 
 class Edges(NamedTuple):
@@ -63,12 +65,22 @@ def plan_edges(
     begin_stage("Comparing rows")
     degree = _degree(n_neighbors, len(clients.rows), memory)
     is_dense = _choose_dense(kernel, clients.strata, n_neighbors, degree, memory)
-    lists = {}
-    for code in np.flatnonzero(~is_dense).tolist():
-        stratum = clients.strata[code]
-        span = stratum.span
-        lists[code] = neighbour_lists(kernel, stratum, clients.weights[span], unserved[span], degree, expected_picks)
-        show_progress(span.stop / len(clients.rows))
+    codes, lists = np.flatnonzero(~is_dense).tolist(), {}
+
+    def list_edges(code: int) -> Lists:
+        span = clients.strata[code].span
+        return neighbour_lists(
+            kernel, clients.strata[code], clients.weights[span], unserved[span], degree, expected_picks
+        )
+
+    # Every step of a stratum runs on all threads, but only whole strata side by side keep them busy in between.
+    later = codes[1:]  # the first works out what all of them share
+    is_quick = len(later) > 2 * n_threads() and all(_is_quick(kernel, clients.strata[code]) for code in later)
+    for code, listed in zip(
+        codes, chain(map(list_edges, codes[:1]), (parallel_map if is_quick else map)(list_edges, later)), strict=True
+    ):
+        lists[code] = listed
+        show_progress(clients.strata[code].span.stop / len(clients.rows))
 
     methods = Counter({"dense blocks": int(is_dense.sum())}) + Counter(part.method for part in lists.values())
     counted = [f"{method} ({count} of {len(is_dense)} groups)" for method, count in methods.items()]
@@ -79,11 +91,17 @@ def plan_edges(
     )
 
 
+def _is_quick(kernel: Kernel, stratum: Stratum) -> bool:
+    """Whether one thread lists it in about a second, as Ctrl-C has to wait for that."""
+    return len(stratum.clients) * kernel.entry_cost <= _QUICK_STRATUM
+
+
 def _degree(n_neighbors: Any, n_clients: int, memory: int) -> int:
     if n_neighbors not in ("auto", None):
         return int(n_neighbors)
     n_edges = min(_AUTO_EDGES, memory // (2 * _BYTES_PER_LISTED_EDGE))
-    return int(np.clip(n_edges // n_clients, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
+    usual = np.clip(_LARGE_GRAPH // n_clients, _FEWEST_NEIGHBOURS, _USUAL_NEIGHBOURS)
+    return int(np.clip(n_edges // n_clients, usual, _MOST_NEIGHBOURS))
 
 
 def _dense_bytes(strata: list[Stratum]) -> Array:

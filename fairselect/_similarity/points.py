@@ -12,6 +12,7 @@ from fairselect._utils.threads import parallel_for, parallel_map
 
 _CACHE_BYTES = 2**28
 _PROBE_ROWS = 384
+_FEW_MARKS = 4
 _TRUSTED = {4: 1e3, 8: 1e7}
 """By bytes in a number: a distance under this many times its possible error is measured again, directly."""
 
@@ -82,8 +83,7 @@ class Points:
             _products_to_distances(
                 block, left_norms, right_norms, self._noise * _TRUSTED[block.itemsize], -1.0, has_marks
             )
-            least = self._resolution * (left_norms + self._unit)
-            _measure_marked(block, has_marks, left.coordinates, right.coordinates, least)
+            _measure_marked(block, np.flatnonzero(has_marks), left, right, self._resolution * (left_norms + self._unit))
         return block
 
     def _read(self, rows: Array | slice) -> Any:
@@ -147,19 +147,26 @@ def _products_to_distances(
         has_marks[i] = has_mark
 
 
+def _measure_marked(block: Array, rows: Array, left: Batch, right: Batch, least: Array) -> None:
+    """Distances from differences, for these rows' negative entries. Under ``least``, only rounding differs."""
+    is_marked = (block if len(rows) == len(block) else block[rows]) < 0
+    if np.count_nonzero(is_marked) > _FEW_MARKS * len(block):
+        _measure_many(block, rows, left.coordinates, right.coordinates, least)
+        return
+    # Usually they are only the rows' distances to themselves, which are not worth compiling a loop for.
+    places, columns = np.divmod(np.flatnonzero(is_marked), block.shape[1])
+    differences = left.coordinates[rows[places]] - right.coordinates[columns]
+    distances = np.einsum("ij,ij->i", differences, differences)
+    block[rows[places], columns] = np.where(distances > least[rows[places]], distances, 0)
+
+
 @vectorised
-def _measure_marked(block: Array, has_marks: Array, left: Array, right: Array, least: Array) -> None:
-    """Distances from differences, for the negative entries. Under ``least``, rows differ only by rounding."""
-    for i in range(len(block)):
-        row = block[i]
-        for start in range(0, len(row) if has_marks[i] else 0, 256):
-            stretch, has_mark = row[start : start + 256], False
-            for j in range(len(stretch)):
-                has_mark |= stretch[j] < 0
-            for j in range(len(stretch) if has_mark else 0):
-                if stretch[j] < 0:
-                    total = block.dtype.type(0)
-                    for axis in range(left.shape[1]):
-                        difference = left[i, axis] - right[start + j, axis]
-                        total += difference * difference
-                    stretch[j] = total if total > least[i] else 0
+def _measure_many(block: Array, rows: Array, left: Array, right: Array, least: Array) -> None:
+    for i in rows:
+        for j in range(block.shape[1]):
+            if block[i, j] < 0:
+                total = block.dtype.type(0)
+                for axis in range(left.shape[1]):
+                    difference = left[i, axis] - right[j, axis]
+                    total += difference * difference
+                block[i, j] = total if total > least[i] else 0

@@ -1,6 +1,5 @@
 """Nearest points by matrix products, a tile at a time, keeping only each row's best few."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,8 @@ from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import vectorised
 from fairselect._utils.threads import slices
 
-_TILE_ROWS, _TILE_COLUMNS = 64, 4096
+_TILE_ROWS, _TILE_COLUMNS = 192, 4096
 """A tile of scores stays in the cache."""
-_SKIPPED = 16
 
 
 class Scorer:
@@ -30,8 +28,8 @@ class Scorer:
         extended[:, :-1] = coordinates
         columns = np.zeros((len(coordinates), count), np.int32)
         scores = np.full((len(coordinates), count), np.inf, self.dtype)
-        minima = np.empty(32 * math.ceil(count / 16 + 0.5), self.dtype)
-        n_rows = _TILE_ROWS * max(_TILE_COLUMNS // self.n_points, coordinates.shape[1] // 64, 1)
+        minima, suspects = np.empty((2, _TILE_COLUMNS // 8), self.dtype), np.empty((2, _TILE_COLUMNS + 1), np.uint32)
+        n_rows = _TILE_ROWS * max(_TILE_COLUMNS // self.n_points, 1)
         for part in slices(len(coordinates), n_rows):
             for number, tile in enumerate(self._tiles):
                 block = extended[part] @ tile
@@ -39,50 +37,68 @@ class Scorer:
                     columns[part, 0] = block.argmin(axis=1)
                     scores[part, 0] = block[np.arange(len(block)), columns[part, 0]]
                 else:
-                    _keep_lowest(block, number * _TILE_COLUMNS, columns[part], scores[part], minima)
+                    _keep_lowest(block, number * _TILE_COLUMNS, columns[part], scores[part], minima, suspects)
         return columns, scores
 
 
 @vectorised
-def _keep_lowest(block: Array, first_column: int, columns: Array, scores: Array, minima: Array) -> None:
-    """Each row of ``scores`` is kept in falling order, so that its first entry is the one to beat."""
-    last, one = scores.shape[1] - 1, np.uint64(1)
+def _keep_lowest(
+    block: Array, first_column: int, columns: Array, scores: Array, minima: Array, suspects: Array
+) -> None:
+    """Each row of ``scores`` is kept in falling order, so that its first entry is the one to beat.
+
+    Few entries matter, and a branch on each would cost more than the product. So minima of eight rule out most.
+    """
+    count, width, one = scores.shape[1], block.shape[1] // 8, np.uint64(1)
+    of_eight, of_sixty_four, lanes, places = minima[0, :width], minima[1, : width // 8], suspects[0], suspects[1]
     for i in range(len(block)):
         row, kept, kept_columns = block[i], scores[i], columns[i]
-        bar = kept[0] if first_column or len(row) < 4 * len(minima) else _bar(row, len(kept), minima)
-        for start in range(0, len(row), _SKIPPED):
-            if start + _SKIPPED <= len(row):
-                n_low = 0
-                for offset in range(_SKIPPED):
-                    n_low += row[np.uint64(start + offset)] <= bar
-                if not n_low:
-                    continue
-            for j in range(start, min(start + _SKIPPED, len(row))):
-                score = row[np.uint64(j)]
-                if score <= bar and score < kept[0]:
-                    at = np.uint64(0)
-                    while at < last and score < kept[at + one]:
-                        kept[at], kept_columns[at] = kept[at + one], kept_columns[at + one]
-                        at += one
-                    kept[at], kept_columns[at] = score, first_column + j
-                    bar = min(bar, kept[0])
+        _fold(row, of_eight)
+        bar = kept[0]
+        if not first_column and count <= len(of_sixty_four):
+            _fold(of_eight, of_sixty_four)
+            bar = _lowest_reached_by(of_sixty_four, count)
+        n_lanes = n_places = np.uint64(0)
+        for lane in range(width):
+            lanes[n_lanes] = lane
+            n_lanes += np.uint64(of_eight[lane] <= bar)
+        for index in range(n_lanes):
+            for eighth in range(8):
+                place = np.uint32(lanes[index] + eighth * width)
+                places[n_places] = place
+                n_places += np.uint64(row[place] <= bar)
+        for rest in range(8 * width, len(row)):
+            places[n_places] = rest
+            n_places += one
+        for index in range(n_places):
+            score, at = row[places[index]], np.uint64(0)
+            if score < kept[0]:
+                while at < count - 1 and score < kept[at + one]:
+                    kept[at], kept_columns[at] = kept[at + one], kept_columns[at + one]
+                    at += one
+                kept[at], kept_columns[at] = score, first_column + places[index]
 
 
 @vectorised
-def _bar(row: Array, count: int, minima: Array) -> float:
-    """A score that at least ``count`` entries reach and few more do, found without a branch on any entry."""
-    width = len(minima)
+def _fold(values: Array, minima: Array) -> None:
+    """Entry j becomes the lowest of the eight values at j, j + len(minima), and so on."""
+    width = np.uint64(len(minima))
     for lane in range(width):
-        minima[lane] = row[lane]
-    for start in range(width, len(row) - width + 1, width):
-        for lane in range(width):
-            score = row[np.uint64(start + lane)]
-            minima[lane] = score if score < minima[lane] else minima[lane]
-    bar = row.dtype.type(np.inf)
-    for candidate in minima:
-        n_reaching = np.int32(0)
-        for lane in range(width):
-            n_reaching = np.int32(n_reaching + np.int32(minima[lane] <= candidate))
+        lowest = values[lane]
+        for eighth in range(1, 8):
+            value = values[lane + np.uint64(eighth) * width]
+            lowest = value if value < lowest else lowest
+        minima[lane] = lowest
+
+
+@vectorised
+def _lowest_reached_by(values: Array, count: int) -> float:
+    """The count-th lowest value, found without a branch."""
+    bar = values.dtype.type(np.inf)
+    for candidate in values:
+        n_reaching = np.float32(0)
+        for index in range(len(values)):
+            n_reaching += np.float32(values[index] <= candidate)
         bar = min(bar, candidate if n_reaching >= count else bar)
     return bar
 

@@ -14,9 +14,11 @@ from fairselect._similarity.neighbours import Neighbours, nearest
 from fairselect._utils.arrays import Array, fixed_sample, rank_within, split_by
 
 _PICKS_IN_SIGHT = 4
+_ROWS_PER_PICK = 4
+"""With few neighbours, having this many rows to choose from matters more than seeing many picks."""
 _CENTRES_PER_PICK = 2
 _MOST_CENTRES = 2048
-_SAMPLED_PER_CENTRE, _FEWEST_SAMPLED, _SAMPLE_ENTRIES = 16, 20_000, 2**24
+_SAMPLED_PER_CENTRE, _FEWEST_SAMPLED, _SAMPLE_ENTRIES = 10, 20_000, 2**24
 _ITERATIONS = 2
 _CLUMP_RADIUS = 0.02
 
@@ -61,7 +63,8 @@ def _unclumped(kernel: Kernel, rows: Array, found: Neighbours, picks: float) -> 
 def _shortlist(kernel: Kernel, stratum: Stratum, weights: Array, picks: float, degree: int) -> Array:
     """Ascending positions among the candidates: those nearest the centres of small clusters of clients."""
     clients, candidates, _ = stratum
-    size = int(degree * max(picks / _PICKS_IN_SIGHT, 4))
+    rows_per_pick = max(degree / _PICKS_IN_SIGHT, min(degree / 2, _ROWS_PER_PICK))
+    size = int(max(rows_per_pick * picks, 4 * degree))
     if 2 * size >= len(candidates):
         return np.arange(len(candidates))
     if not isinstance(kernel, DistanceKernel) or kernel.points.is_sparse:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fairselect._constraints.partition import PartitionConstraint
-from fairselect._core.oracle import RefreshesGains
 from fairselect._core.values import Solution
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.queue import LazyQueue
@@ -53,13 +52,11 @@ def extend(
     queue = LazyQueue(selection, selection.addable(candidates), rule.in_turns, prices)
     useful_only = goal < np.inf or not selection.constraint.must_fill
     picks = _in_turns(queue, useful_only) if rule.in_turns else iter(lambda: queue.best(0, useful_only), -1)
-    refreshed_gains = selection.state.refreshed_gains if isinstance(selection.state, RefreshesGains) else lambda: None
     for row in picks:
         selection.add(row)
         if selection.value >= goal:
             break
-        if refreshed := refreshed_gains():
-            queue.take_gains(*refreshed)
+        queue.note_pick(row)
         if selection.version % _PICKS_BETWEEN_UPDATES == 0:
             show_progress(selection.fraction_spent())
 

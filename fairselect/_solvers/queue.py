@@ -3,6 +3,7 @@
 import numpy as np
 
 from fairselect._constraints.usage import Usage, can_add
+from fairselect._core.oracle import RefreshesGains
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import inlined, uncounted
@@ -20,6 +21,9 @@ class LazyQueue:
         self.keys = selection.bounds[self.rows] / prices[self.rows]
         self.lengths = np.bincount(segments, minlength=selection.problem.n_groups)
         self.starts = np.cumsum(self.lengths) - self.lengths
+        self._refreshing = selection.state if isinstance(selection.state, RefreshesGains) else None
+        self._is_queued = np.zeros(selection.problem.n_rows, bool)
+        self._is_queued[candidates] = True
         self._batch = np.empty(_LARGEST_BATCH, np.int64)
         _heapify(self.rows, self.keys, self.starts, self.lengths)
 
@@ -37,9 +41,12 @@ class LazyQueue:
             selection.measure(self._batch[:n_measured])
             batch = min(2 * batch, _LARGEST_BATCH)
 
-    def take_gains(self, rows: Array, gains: Array) -> None:
-        """Take in gains that were found outside the queue."""
-        selection = self.selection
+    def note_pick(self, row: int) -> None:
+        """Lets the objective hand over many gains at once, if it can."""
+        selection, self._is_queued[row] = self.selection, False
+        if self._refreshing is None or (refreshed := self._refreshing.refreshed_gains(self._is_queued)) is None:
+            return
+        rows, gains = refreshed
         selection.bounds[rows], selection.stamps[rows] = gains, selection.version
         selection.problem.n_queries += len(rows)
         self.keys = selection.bounds[self.rows] / self.prices[self.rows]

@@ -76,7 +76,8 @@ def is_memory_mapped(X: Matrix) -> bool:
 
 def split_by(codes: Array, n_codes: int = 0) -> list[Array]:
     """The positions that hold each code, ascending."""
-    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes, minlength=n_codes))[:-1])
+    narrow = codes.astype(np.min_scalar_type(codes.max(initial=0)))  # small integers sort in linear time
+    return np.split(np.argsort(narrow, kind="stable"), np.cumsum(np.bincount(codes, minlength=n_codes))[:-1])
 
 
 def rank_within(codes: Array, scores: Array) -> Array:

@@ -31,12 +31,12 @@ def uncounted(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a small helper. Its code goes into the compiled loops that call it, which halves the time to compile it.
+    """For a small helper. It is compiled only as part of the loops that call it, which takes half as long.
 
     Called from Python, it runs as it is written.
     """
     vars(function)["is_inlined"] = True
-    return register_jitable(_nrt=False, no_cfunc_wrapper=True, error_model="numpy", forceinline=True)(function)
+    return register_jitable(_nrt=False, no_cfunc_wrapper=True, error_model="numpy")(function)
 
 
 def _jit(function: Function, **options: Any) -> Function:

@@ -49,7 +49,7 @@ class FacilityMoves(Moves):
         self.state, self.scratches = state, [self._new_scratch(state.edges)]
         # Rows that serve only themselves are the outliers of a large group: worth a try only if few.
         serving = np.flatnonzero(state.edges.stop - state.edges.start > 2)
-        self.rows = serving if len(serving) > 4 * selection.size > 0 else state.data.candidates
+        self.rows = serving if len(serving) > 2 * selection.size > 0 else state.data.candidates
         self.n_tried = max(_TRIED_PER_PICK * selection.size, _FEWEST_TRIED)
         self.screens = 2 * self.n_tried <= len(self.rows) and state.pass_work > _SCREENED_WORK
         self.setup_cost = 100.0 * selection.size

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fairselect._core.clients import Stratum
 from fairselect._core.oracle import Oracle, Relaxation, Traits
 from fairselect._core.values import Evaluation, ValueRange
 from fairselect._solvers.search.moves import Moves
@@ -20,7 +21,7 @@ _FLOAT32_ERROR = 2e-7
 _CANCELLATION = 1e4
 """A running sum that has shrunk by this factor has too few digits left."""
 _NEIGHBOURS = 32
-_LONG_ROW = 2048
+_LONG_ROW, _MANY_ROWS = 2048, 4096
 _SHORT_SEARCH, _MOST_PASSES = 3e7, 40
 _LONG_SEARCH, _FEWEST_PASSES = 1e8, 4
 
@@ -45,6 +46,7 @@ class FacilityOracle(Oracle):
         self.clear()
 
     def clear(self) -> None:
+        self._just_opened: Stratum | None = None
         self.assignment = no_assignment(self.edges, self.instance.clients.stratum_of)
         self.value = self._lowest = -float(self.edges.weight @ self.edges.unserved)
 
@@ -66,6 +68,9 @@ class FacilityOracle(Oracle):
         return self.assignment.removal_loss[rows]
 
     def add(self, row: int) -> None:
+        code = self.instance.clients.stratum_of[row]
+        is_first = self.assignment.member_start[code] == self.assignment.member_stop[code]
+        self._just_opened = self.instance.clients.strata[code] if is_first and self.traits.surrogate else None
         self.value += assignment.add(self.edges, self.assignment, row)
         if -self._lowest > _CANCELLATION * abs(self.value):
             self.sum_afresh()
@@ -73,6 +78,13 @@ class FacilityOracle(Oracle):
     def remove(self, row: int) -> None:
         self.value -= assignment.remove(self.edges, self.assignment, row)
         self._lowest = min(self._lowest, self.value)
+
+    def refreshed_gains(self, is_queued: Array) -> tuple[Array, Array] | None:
+        """On a graph, a stratum's first pick takes most of the gain of all its other rows."""
+        if self._just_opened is None or len(self._just_opened.candidates) < max(_MANY_ROWS, self.data.n_rows / 32):
+            return None
+        rows = self._just_opened.candidates[is_queued[self._just_opened.candidates]]
+        return rows, self.gains(rows)
 
     def sum_afresh(self) -> None:
         """Shed the rounding that has built up in the running sums."""

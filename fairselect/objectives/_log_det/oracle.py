@@ -62,9 +62,12 @@ class LogDetOracle(Oracle):
         state.value = float(2 * np.log(factor.diagonal(), dtype=float).sum())
         return state
 
-    def refreshed_gains(self) -> tuple[Array, Array] | None:
+    def refreshed_gains(self, is_queued: Array) -> tuple[Array, Array] | None:
         rows = self.factor.refresh()
-        return None if rows is None else (rows, np.log(self.factor.residual[rows]))
+        if rows is None:
+            return None
+        rows = rows[is_queued[rows]]
+        return rows, np.log(self.factor.residual[rows])
 
     def gain_bounds(self, candidates: Array) -> Array:
         self.factor.residuals(candidates)
