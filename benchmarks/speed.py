@@ -1,13 +1,8 @@
 """Speed beside apricot and submodlib, on Fashion-MNIST pixels. Every time includes building the kernel."""
 
-import subprocess
-import sys
-
 import numpy as np
-from scipy import sparse
 from sklearn.metrics import pairwise_distances_argmin_min
 from sklearn.metrics.pairwise import rbf_kernel
-from sklearn.neighbors import KNeighborsTransformer
 
 from benchmarks import datasets
 from benchmarks.measure import header, in_new_process, row, run_chosen, timed, timed_with_memory
@@ -75,26 +70,6 @@ def facility_location():
     row("NumPy's `X @ X.T` alone", f"{timed(lambda: X @ X.T, repeats=3)[1]:.2f}", "", "")
 
 
-def neighbour_graph():
-    from submodlib import FacilityLocationFunction
-
-    def sparse_function(X):
-        return FacilityLocationFunction(len(X), "sparse", data=X, metric="euclidean", num_neighbors=64)
-
-    def by_apricot_on_graph(X):
-        # Its own n_neighbors fails on the 64-bit indices of recent scikit-learn, so this builds the same graph.
-        graph = sparse.csr_matrix(KNeighborsTransformer(n_neighbors=64).fit_transform(X), dtype=float)
-        parts = graph.max() - graph.data, graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
-        return by_apricot(metric="precomputed", optimizer="lazy")(sparse.csr_matrix(parts, graph.shape))
-
-    contenders = {
-        "fairselect, `refine=0`": ours(FacilityLocation(n_neighbors=64)),
-        "apricot, lazy": by_apricot_on_graph,
-        "submodlib, lazy": by_submodlib(sparse_function),
-    }
-    compare(features(), "Mean squared distance", mean_squared_distance, contenders)
-
-
 def log_det():
     from submodlib import LogDeterminantFunction
 
@@ -113,26 +88,6 @@ def log_det():
         "submodlib, lazy": by_submodlib(function),
     }
     compare(X, "log det(I + K)", value, contenders)
-
-
-FIRST_FIT = """
-import time
-start = time.perf_counter()
-from sklearn.datasets import load_iris
-from fairselect import FairCoverSelector
-X, y = load_iris(return_X_y=True)
-imported = time.perf_counter()
-FairCoverSelector("{}", n_samples=15).fit(X, y)
-print(f"{{imported - start:.2f}} {{time.perf_counter() - imported:.2f}}")
-"""
-
-
-def first_fit():
-    header("Objective", "Import seconds", "First fit in a second process")
-    for objective in ("facility_location", "log_det", "set_cover", "feature_based"):
-        command = [sys.executable, "-c", FIRST_FIT.format(objective)]
-        subprocess.check_output(command)
-        row(objective, *subprocess.check_output(command, text=True).split())
 
 
 def _main_job(name):
@@ -155,4 +110,4 @@ def main_job():
 
 
 if __name__ == "__main__":
-    run_chosen(__doc__, facility_location, neighbour_graph, log_det, first_fit, main_job)
+    run_chosen(__doc__, facility_location, log_det, main_job)

@@ -11,7 +11,7 @@ from fairselect._solvers.bounds import highest_value, smallest_level
 from fairselect._solvers.copies import warn_of_copies
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.solver import Solver
-from fairselect._solvers.targets import Yardstick, corrected, measure_out
+from fairselect._solvers.targets import Yardstick, corrected, is_reached, measure_out
 from fairselect._utils.arrays import Array
 from fairselect._utils.threads import begin_stage
 
@@ -65,13 +65,12 @@ def run_fit(problem: Problem, request: Request, options: SolverOptions) -> FitRe
     bound = _certificate(problem, request, yardstick, Solution(ranking, evaluation.value)) if options.certify else None
     warn_of_copies(problem, ranking)
 
-    target = yardstick.target.value if yardstick.target else None
     return FitResult(
         ranking,
         evaluation,
         yardstick.value_range,
-        target,
-        reached=target is None or bool(evaluation.value >= target - problem.oracle.tolerance(target)),
+        target=yardstick.target.value if yardstick.target else None,
+        reached=is_reached(yardstick, problem, request, evaluation.value),
         level=request.path.measure(ranking) if request.path else None,
         bound=bound,
         n_queries=problem.n_queries,

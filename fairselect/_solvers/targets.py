@@ -15,6 +15,7 @@ from fairselect._solvers.problem import Problem
 from fairselect._utils.threads import begin_stage
 
 _REFERENCE_EFFORT = 0.1
+_COVERAGE_ROUNDING = 1e-4
 _THRESHOLD_ROUNDING = 1e-15
 """Of the offset. A threshold copied from an earlier ``value_`` was rounded when the offset went in."""
 
@@ -67,6 +68,17 @@ def corrected(yardstick: Yardstick, problem: Problem, request: Request, size: in
     if target and request.coverage is not None:
         target = target._replace(value=min(target.value, value))
     return Yardstick(value_range._replace(ceiling=value), proven_ceiling, target)
+
+
+def is_reached(yardstick: Yardstick, problem: Problem, request: Request, value: float) -> bool:
+    """Within rounding, unless the range is so narrow that rounding would show in the coverage."""
+    (floor, ceiling, _), _, target = yardstick
+    if target is None:
+        return True
+    slack = problem.oracle.tolerance(target.value)
+    if request.coverage is not None and request.coverage < 1 and target.value < ceiling:
+        slack = min(slack, _COVERAGE_ROUNDING * (ceiling - floor))
+    return bool(value >= target.value - slack)
 
 
 def _best_without_budget(problem: Problem, path: ConstraintPath | None) -> float:

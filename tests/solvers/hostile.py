@@ -164,7 +164,9 @@ class Instance:
 
     def slack(self, value):
         """float32 keeps seven digits of what a selection falls short by, and float64 fifteen of the value."""
-        centring = 1e-9 * (self.kind == "rbf")  # a wild row moves the mean, which costs the others a few digits
+        centring = (
+            1e-10 * self.top_value * (self.kind == "rbf")
+        )  # a wild row moves the mean, which costs the others a few digits
         return 2e-6 * abs(self.top_value - self.free_value - float(value)) + 1e-13 * self.top_value + centring + 1e-15
 
     def value_of(self, rows):

@@ -20,6 +20,7 @@ from fairselect.objectives._facility_location.relaxation import facility_relaxat
 _FLOAT32_ERROR = 2e-7
 _CANCELLATION = 1e4
 """A running sum that has shrunk by this factor has too few digits left."""
+_EXISTING_SIZE = 1e-5
 _NEIGHBOURS = 32
 _LONG_ROW, _MANY_ROWS = 2048, 4096
 _SHORT_SEARCH, _MOST_PASSES = 3e7, 40
@@ -43,6 +44,8 @@ class FacilityOracle(Oracle):
         self._gains = assignment.gains_by_four if edges_per_row > _LONG_ROW else assignment.gains
         # A client whose top is too low has negative dissimilarities, which hide others' size in the sum.
         self._hidden_size = -2 * float(instance.weights @ instance.least.clip(None, 0))
+        if len(instance.clients.existing):  # the value is then a difference of two sums
+            self._hidden_size += _EXISTING_SIZE * instance.offset
         self.clear()
 
     def clear(self) -> None:
