@@ -57,7 +57,7 @@ def test_the_other_kernel_objectives_against_brute_force(objective, trait, seed)
     assert cover.bound_ <= min(len(rows) for rows in subsets(8) if f(rows) >= 0.9 * best)
 
 
-@pytest.mark.parametrize("seed", [1624, 2055, 2057, 2726, 2843, 3290, 49462, 72843, 80960])
+@pytest.mark.parametrize("seed", [1624, 2055, 2057, 2726, 2843, 3290, 3490, 14639, 49462, 72843, 80960])
 def test_rare_instances_where_rounding_decides(seed):
     assert check(seed) != "dask"
 

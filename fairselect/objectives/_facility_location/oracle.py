@@ -20,7 +20,7 @@ from fairselect.objectives._facility_location.relaxation import facility_relaxat
 _FLOAT32_ERROR = 2e-7
 _CANCELLATION = 1e4
 """A running sum that has shrunk by this factor has too few digits left."""
-_EXISTING_SIZE = 1e-5
+_EXISTING_SIZE = 1e-7
 _NEIGHBOURS = 32
 _LONG_ROW, _MANY_ROWS = 2048, 4096
 _SHORT_SEARCH, _MOST_PASSES = 3e7, 40
