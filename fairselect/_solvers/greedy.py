@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairselect._constraints.partition import PartitionConstraint
+from fairselect._core.oracle import HasSearchState
 from fairselect._core.values import Solution
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.queue import LazyQueue
@@ -35,9 +36,12 @@ def rules_for(problem: Problem) -> list[Rule]:
 
 
 def greedy(problem: Problem, constraint: PartitionConstraint, rule: Rule, goal: float = np.inf) -> Solution:
+    problem.spare_state = None  # frees its memory
     selection = Selection(problem, constraint)
     extend(selection, rule, goal)
     problem.latest_gains, problem.latest_order = selection.bounds, selection.rows
+    if not isinstance(selection.state, HasSearchState):
+        problem.spare_state = selection.rows, selection.state
     return selection.solution()
 
 
@@ -54,7 +58,7 @@ def extend(
     picks = _in_turns(queue, useful_only) if rule.in_turns else iter(lambda: queue.best(0, useful_only), -1)
     for row in picks:
         selection.add(row)
-        if selection.value >= goal:
+        if selection.value >= goal or selection.size == selection.constraint.size:
             break
         queue.note_pick(row)
         if selection.version % _PICKS_BETWEEN_UPDATES == 0:

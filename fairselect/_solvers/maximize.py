@@ -54,6 +54,7 @@ def pruned(problem: Problem, constraint: PartitionConstraint, solution: Solution
     """Without the rows that the value does not need, or the target if that is lower."""
     if not len(solution.rows):
         return solution
+    problem.spare_state = None  # a new state has the least rounding in its losses
     prepared = search_state(problem, solution.rows, problem.opening_gains, allowance(problem) / 8)
     if prepared is None:
         return solution

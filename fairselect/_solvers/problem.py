@@ -21,6 +21,8 @@ class Problem:
         self.latest_gains: Array | None = None
         """Gain bounds at the end of the last greedy run: a hint at which rows were runners-up."""
         self.latest_order = np.empty(0, np.int64)
+        self.spare_state: tuple[Array, Oracle] | None = None
+        """The last greedy run's rows and state, which a search may take over."""
         self.best_without_budget: Solution | None = None
         """Where coverage 1 lies, if the objective is not monotone and a search has found it."""
         self._true_values: dict[bytes, float] = {}

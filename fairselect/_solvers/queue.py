@@ -17,15 +17,18 @@ class LazyQueue:
     def __init__(self, selection: Selection, candidates: Array, by_group: bool, prices: Array) -> None:
         self.selection, self.prices = selection, prices
         segments = selection.problem.ground.groups[candidates] if by_group else np.zeros(len(candidates), np.int64)
-        self.rows = candidates[np.argsort(segments, kind="stable")] if by_group else candidates.copy()
-        self.keys = selection.bounds[self.rows] / prices[self.rows]
+        keys, is_short = selection.bounds[candidates] / prices[candidates], len(candidates) <= _LARGEST_BATCH
+        # A sorted list is a heap, and sorting a short one spares a first small fit some compiling.
+        order = np.lexsort((candidates, -keys, segments)) if is_short else np.argsort(segments, kind="stable")
+        self.rows, self.keys = candidates[order], keys[order]
         self.lengths = np.bincount(segments, minlength=selection.problem.n_groups)
         self.starts = np.cumsum(self.lengths) - self.lengths
         self._refreshing = selection.state if isinstance(selection.state, RefreshesGains) else None
         self._is_queued = np.zeros(selection.problem.n_rows, bool)
         self._is_queued[candidates] = True
         self._batch = np.empty(_LARGEST_BATCH, np.int64)
-        _heapify(self.rows, self.keys, self.starts, self.lengths)
+        if not is_short:
+            _heapify(self.rows, self.keys, self.starts, self.lengths)
 
     def best(self, segment: int = 0, useful_only: bool = True, usage: Usage | None = None) -> int:
         """The row of highest gain for its price that fits, or -1. Rows that do not fit are dropped for good."""

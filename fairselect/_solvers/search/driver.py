@@ -33,7 +33,8 @@ def allowance(problem: Problem) -> float:
 def search_state(problem: Problem, rows: Array, promise: Array, work: float) -> tuple[Oracle, Array | None] | None:
     if isinstance(problem.oracle, HasSearchState):
         return problem.oracle.search_state(rows, promise, work)
-    return problem.oracle.at(rows), None
+    spare, problem.spare_state = problem.spare_state, None
+    return spare[1] if spare and np.array_equal(spare[0], rows) else problem.oracle.at(rows), None
 
 
 class LocalSearch:

@@ -18,6 +18,7 @@ from fairselect._utils.compiling import compiled, uncounted
 _SMALL_PASS = 3e6
 """Up to this many nanoseconds, the picks are compared with their clients again in full precision."""
 _LARGEST_PASS = 4e10
+_FEW_PAIRS = 2**19
 _FAR_TOO_LOW = 10
 _FEWEST_PROBES = 16384
 _DEFAULT_COVERAGE = 0.8
@@ -176,11 +177,20 @@ def serve_exactly(kernel: Kernel, clients: Array, picks: Array, weights: Array, 
     places, dissimilarities = np.full(len(clients), -1), unserved.copy()
 
     def serve(part: slice, block: Array) -> Array:
+        if len(clients) * len(picks) <= _FEW_PAIRS:
+            return _serve_few(block, weights[part], places[part], dissimilarities[part])
         gains = np.zeros(len(picks))
         serve_from_block(block, weights[part], places[part], dissimilarities[part], gains)
         return gains
 
     return Served(sum(kernel.map_blocks(clients, picks, serve), np.zeros(len(picks))), places, dissimilarities)
+
+
+def _serve_few(block: Array, weights: Array, places: Array, to_best: Array) -> Array:
+    """`serve_from_block` in NumPy, which spares a first small fit the compiling."""
+    running = np.minimum.accumulate(np.column_stack([to_best, block]), axis=1)
+    places[:], to_best[:] = running.argmin(axis=1) - 1, running[:, -1]
+    return weights @ (running[:, :-1] - running[:, 1:])
 
 
 @uncounted

@@ -110,6 +110,7 @@ class FacilityOracle(Oracle):
         return facility_relaxation(self.instance, selected)
 
     def moves(self, selection: Selection, seed: int) -> Moves:
+        self.sum_afresh()
         return FacilityMoves(self, selection, seed)
 
     @property

@@ -45,9 +45,9 @@ class ShardedFacility(ShardedObjective):
     def _oracle(self, pool: Shard, data: Data) -> Oracle:
         objective = self.objective
         clients = Clients(data, data.strata if objective.within_groups else None)
-        instance = FacilityInstance(
-            data, self.similarity.on(pool.X), clients, objective.n_neighbors, objective.monotone
-        )
+        kernel = self.similarity.on(pool.X)
+        kernel.fit_tops(clients)  # this shifts the surrogate's values, of which only differences count
+        instance = FacilityInstance(data, kernel, clients, objective.n_neighbors, objective.monotone)
         return objective._with_redundancy(_PooledFacility(instance, self, pool))
 
     def group_coverage(self, selected: Shard) -> None:
