@@ -144,13 +144,14 @@ print(imported - start, time.perf_counter() - imported)
 
 def first_fit():
     header("First fit on digits", "Seconds", "The imports before it", "Time ratio")
-    with tempfile.TemporaryDirectory() as cache:
-        for case in ("With nothing compiled", "In a later process"):
-            output = subprocess.check_output(
-                [sys.executable, "-c", FIRST_FIT], env=os.environ | {"NUMBA_CACHE_DIR": cache}
-            )
-            imports, fit = map(float, output.split())
-            row(case, f"{fit:.2f}", f"{imports:.2f}", f"{fit / imports:.2f}")
+    runs = []
+    for _ in range(5):
+        with tempfile.TemporaryDirectory() as cache:
+            command, environment = [sys.executable, "-c", FIRST_FIT], os.environ | {"NUMBA_CACHE_DIR": cache}
+            runs.append([subprocess.check_output(command, env=environment).split() for _ in range(2)])
+    medians = np.median(np.array(runs).astype(float), axis=0)
+    for case, (imports, fit) in zip(("With nothing compiled", "In a later process"), medians, strict=True):
+        row(case, f"{fit:.2f}", f"{imports:.2f}", f"{fit / imports:.2f}")
 
 
 if __name__ == "__main__":
