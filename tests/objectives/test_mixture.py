@@ -115,7 +115,9 @@ def test_a_mixture_against_brute_force(request_, given, algorithm):
 
 
 @pytest.mark.parametrize(
-    "other", [GraphCut(n_neighbors=None), FeatureBased(), RadiusCover(0.5), CustomObjective(saturated_total)], ids=repr
+    "other",
+    [GraphCut(n_neighbors=None), FeatureBased(), RadiusCover(0.5), CustomObjective(saturated_total)],
+    ids=lambda other: type(other).__name__,
 )
 def test_every_kind_of_term_joins_the_certificate(other):
     selector, allows, _ = LIMITED["nonmonotone"]
