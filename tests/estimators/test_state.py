@@ -162,3 +162,15 @@ def test_a_parameter_that_is_newer_than_the_pickle_gets_its_default(estimator):
 def test_the_source_of_public_classes_can_be_read(module):
     for exported in filter(inspect.isclass, (getattr(module, name) for name in module.__all__)):
         assert f"class {exported.__name__}" in inspect.getsource(exported)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_the_stored_pickle_of_format_2_loads():
+    """Never write this file again: it stands for the pickles that users have."""
+    stored = pickle.loads((Path(__file__).parent / "fixtures" / "pickle_format_2.pkl").read_bytes())
+    np.testing.assert_allclose(stored["encoder"].transform(pd.DataFrame(stored["table"])), stored["encoded"])
+    stream = stored["stream"].partial_fit(np.array(stored["X"]), groups=stored["y"])
+    assert (stream.n_rows_in_, stream.group_counts_) == (80, {0: 2, 1: 2})
+    for selector, report in zip(stored["selectors"], stored["reports"], strict=True):
+        assert str(selector.report()) == str(report)
+        assert sorted(selector.transform(stored["y"])) == [0, 0, 1, 1]
