@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 from fairselect._core.constraint import ConstraintPath
 
+DEFAULT_COVERAGE = 0.8
+"""The target when neither a target nor a limit is set."""
+
 
 @dataclass(frozen=True)
 class Request:

@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.oracle import Oracle
-from fairselect._core.request import Request
+from fairselect._core.request import DEFAULT_COVERAGE, Request
 from fairselect._core.shard import Shardable
 from fairselect._core.values import Solution
 from fairselect._estimators.base import BaseSelector
@@ -37,8 +37,6 @@ from fairselect.objectives._feature_based.objective import FeatureBased
 from fairselect.objectives._names import as_objective
 
 SomeSelector = TypeVar("SomeSelector", bound="Selector")
-
-DEFAULT_COVERAGE = 0.8
 
 
 class Selector(BaseSelector):

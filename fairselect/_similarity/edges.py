@@ -74,11 +74,11 @@ def plan_edges(
         )
 
     # Every step of a stratum runs on all threads, but only whole strata side by side keep them busy in between.
-    later = codes[1:]  # the first works out what all of them share
+    first, later = codes[:1], codes[1:]  # the first works out what all of them share
     is_quick = len(later) > 2 * n_threads() and all(_is_quick(kernel, clients.strata[code]) for code in later)
-    for code, listed in zip(
-        codes, chain(map(list_edges, codes[:1]), (parallel_map if is_quick else map)(list_edges, later)), strict=True
-    ):
+    map_later = parallel_map if is_quick else map
+    all_lists = chain(map(list_edges, first), map_later(list_edges, later))
+    for code, listed in zip(codes, all_lists, strict=True):
         lists[code] = listed
         show_progress(clients.strata[code].span.stop / len(clients.rows))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from fairselect._core.clients import Clients, Stratum
 from fairselect._core.data import Data
+from fairselect._core.request import DEFAULT_COVERAGE
 from fairselect._core.values import Evaluation, ValueRange
 from fairselect._similarity.distances import DistanceKernel
 from fairselect._similarity.edges import Edges, plan_edges
@@ -21,7 +22,6 @@ _LARGEST_PASS = 4e10
 _FEW_PAIRS = 2**19
 _FAR_TOO_LOW = 10
 _FEWEST_PROBES = 16384
-_DEFAULT_COVERAGE = 0.8
 _UNDER_REDUNDANCY = 0.9
 """Redundancy puts coverage 1 at about this fraction of the way to the value of all rows."""
 _PARTLY_ON_GRAPH = (
@@ -162,7 +162,7 @@ class FacilityInstance:
             return min(len(stratum.candidates), float(self._picks_per_candidate[data.groups[stratum.candidates]].sum()))
         if data.threshold is not None:
             return picks_to_reach(self.kernel, stratum, least, (self.offset - data.threshold) / total_weight)
-        coverage = (data.coverage or _DEFAULT_COVERAGE) * (1 if self._monotone else _UNDER_REDUNDANCY)
+        coverage = (data.coverage or DEFAULT_COVERAGE) * (1 if self._monotone else _UNDER_REDUNDANCY)
         most = self.weights @ self.at_floor / total_weight
         return picks_to_reach(self.kernel, stratum, least, most - coverage * (most - least))
 
