@@ -4,12 +4,12 @@ from fairselect import algorithms, objectives
 from fairselect._estimators.budget import KnapsackPartitionSelector, NonmonotoneCoverSelector
 from fairselect._estimators.fair import FairCoverSelector
 from fairselect._estimators.quota import QuotaSelector
-from fairselect._estimators.report import GroupReport, Report
 from fairselect._estimators.streaming.estimator import StreamingSelector
 from fairselect._estimators.training.selector import TrainingSelector
 from fairselect._estimators.wrappers.fit_on_subset import FitOnSubset
 from fairselect._estimators.wrappers.resampler import Resampler
-from fairselect._inputs.tables import TableEncoder
+from fairselect._report.report import GroupReport, Report
+from fairselect._tables import TableEncoder
 from fairselect._utils.pickling import publish
 from fairselect._utils.warnings import TargetNotReachedWarning
 

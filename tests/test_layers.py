@@ -10,8 +10,9 @@ import fairselect
 
 ROOT = Path(fairselect.__file__).parent
 LAYERS = [
-    "_utils", "_core", "_similarity", "_constraints", "_solvers", "objectives", "_inputs", "_dask", "_estimators",
-    "algorithms", "vision", "text", "plot", "pytorch", "__init__", "_cli", "__main__",
+    "_utils", "_containers", "_tables", "_images", "_core", "_similarity", "_constraints", "_solvers", "objectives",
+    "_inputs", "_dask", "_report", "_estimators", "algorithms", "vision", "text", "plot", "pytorch", "__init__",
+    "_cli", "__main__",
 ]  # fmt: skip
 
 

@@ -53,7 +53,7 @@ class CopyFinder:
         return bool(brightness <= _SAME_BRIGHTNESS and np.abs(difference).max() <= _SAME_COLOUR)
 
     def _pixels(self, position: int) -> Array:
-        from fairselect.vision._decode import to_rgb
+        from fairselect._images.decode import to_rgb
 
         if position not in self._small:
             picture = to_rgb(self._paths[position], str(self._paths[position]), 4 * _SIDE)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fairselect._cli.files.table_file import Table, TableFile
 from fairselect._cli.options import Options, obstacle_to_streaming
-from fairselect._inputs.tables.columns import concatenate
+from fairselect._tables.columns import concatenate
 from fairselect._utils.memory import GIB, machine_memory
 from fairselect._utils.progress import progress_bar
 

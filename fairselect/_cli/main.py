@@ -17,6 +17,8 @@ from fairselect._cli.names import missing_path
 from fairselect._cli.options import Options, parse_options, refuse_options_for_other_input
 from fairselect._cli.photos import summarise_folder
 from fairselect._cli.tables import select_rows
+from fairselect._cli.wording import Flags
+from fairselect._utils.wording import worded_by
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None and options.input is not None:  # With arguments, the process is the caller's.
         restart_if_capped()
     try:
-        with warnings.catch_warnings(), _interrupted_by_termination():
+        with warnings.catch_warnings(), _interrupted_by_termination(), worded_by(Flags()):
             warnings.showwarning = _show_warning
             _run(options)
             sys.stdout.flush()

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
-from fairselect._inputs.tables.columns import label_of
+from fairselect._tables.columns import label_of
 from fairselect._utils.warnings import listing
 
 _NEAR = 0.5

@@ -14,11 +14,11 @@ from fairselect._cli.console import say
 from fairselect._cli.copies import CopyFinder, check_destination, copy_photos
 from fairselect._cli.options import DEFAULT_PHOTOS, Options
 from fairselect._cli.outputs import as_path, check_outputs, check_page_name
-from fairselect._cli.request import build_selector, count_of
+from fairselect._cli.selectors import build_selector, count_of
 from fairselect._cli.shares import parse_shares
-from fairselect._estimators.page.evidence import MOST_THUMBNAILS, THUMBNAIL_PIXELS, Evidence, thumbnail
-from fairselect._estimators.report import Report, page_of, report_of
-from fairselect._estimators.request import check_request
+from fairselect._estimators.early_check import check_request
+from fairselect._report.page.evidence import MOST_THUMBNAILS, THUMBNAIL_PIXELS, Evidence, thumbnail
+from fairselect._report.report import Report, page_of, report_of
 from fairselect._utils.arrays import Array
 from fairselect._utils.whole_file import whole_file
 from fairselect.vision._folder import list_images
@@ -130,7 +130,7 @@ def _selector(options: Options, n_photos: int, labels: list[str] | None) -> Any:
 
 
 def _embed(paths: list[Path], options: Options) -> Array:
-    from fairselect.vision._decode import UnreadableImage
+    from fairselect._images.decode import UnreadableImage
     from fairselect.vision._embedder import ResNet18Embedder
 
     weights = {} if options.weights is None else {"weights": options.weights}
@@ -141,7 +141,7 @@ def _embed(paths: list[Path], options: Options) -> Array:
 
 
 def _page(report: Report, chosen: list[Path], folder: Path) -> str:
-    from fairselect.vision._decode import to_rgb
+    from fairselect._images.decode import to_rgb
 
     shown = chosen[:MOST_THUMBNAILS]
     evidence = Evidence(

@@ -10,9 +10,9 @@ import numpy as np
 from fairselect._cli.files.table_file import Table
 from fairselect._cli.names import find_columns, find_name
 from fairselect._cli.options import Options
-from fairselect._inputs.tables.columns import Column
-from fairselect._inputs.tables.kinds import parsed
-from fairselect._inputs.tables.spelling import folded
+from fairselect._tables.columns import Column
+from fairselect._tables.kinds import parsed
+from fairselect._tables.spelling import folded
 from fairselect._utils.arrays import Array
 
 _NO_GROUP = "(missing)"

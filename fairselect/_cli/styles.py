@@ -6,8 +6,8 @@ import numpy as np
 
 from fairselect._cli.files.table_file import Table, TableFile
 from fairselect._cli.options import Options
-from fairselect._inputs.tables.columns import Column
-from fairselect._inputs.tables.kinds import Reading, parsed, readings
+from fairselect._tables.columns import Column
+from fairselect._tables.kinds import Reading, parsed, readings
 
 
 class Styles:

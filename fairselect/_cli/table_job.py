@@ -15,16 +15,16 @@ from fairselect._cli.loading import chunks_with_progress, count_rows, load, shou
 from fairselect._cli.names import find_name
 from fairselect._cli.options import Options
 from fairselect._cli.outputs import as_path
-from fairselect._cli.request import build_selector, build_training_selector, count_of
 from fairselect._cli.roles import Grouping, amounts, assign_roles, targets
+from fairselect._cli.selectors import build_selector, build_training_selector, count_of
 from fairselect._cli.shares import parse_marginal_shares, parse_shares
 from fairselect._cli.styles import Styles
-from fairselect._estimators.page.evidence import MOST_COLUMNS, MOST_ROWS, Evidence
-from fairselect._estimators.report import Report, report_of
-from fairselect._estimators.request import check_request
-from fairselect._inputs.tables import TableEncoder
-from fairselect._inputs.tables.columns import read_column
-from fairselect._inputs.tables.kinds import parsed
+from fairselect._estimators.early_check import check_request
+from fairselect._report.page.evidence import MOST_COLUMNS, MOST_ROWS, Evidence
+from fairselect._report.report import Report, report_of
+from fairselect._tables import TableEncoder
+from fairselect._tables.columns import read_column
+from fairselect._tables.kinds import parsed
 from fairselect._utils.arrays import Array
 
 _TEXT_RADIUS = 0.1  # 1 minus the cosine

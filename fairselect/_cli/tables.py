@@ -10,7 +10,7 @@ from fairselect._cli.names import missing_path
 from fairselect._cli.options import Options
 from fairselect._cli.outputs import as_path, check_outputs, check_page_name
 from fairselect._cli.table_job import TableJob
-from fairselect._estimators.report import page_of
+from fairselect._report.report import page_of
 from fairselect._utils.whole_file import whole_file
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from fairselect._inputs.containers import is_from, take_rows
+from fairselect._containers.kinds import is_from, take_rows
 from fairselect._utils.arrays import Array
 
 _GRAPH_WARNING = "distributed.admin.large-graph-warning-threshold"

@@ -6,11 +6,11 @@ from typing import Any
 import dask
 import numpy as np
 
+from fairselect._containers.kinds import is_dask, is_frame, is_from, is_pandas
 from fairselect._core.shard import row_bytes
 from fairselect._dask.blocks import compute, row_blocks
 from fairselect._dask.partitions import Block, Partitions, features, shared, signature, task
 from fairselect._inputs import Inputs, read_inputs
-from fairselect._inputs.containers import is_dask, is_frame, is_from, is_pandas
 from fairselect._inputs.features import split_columns
 from fairselect._inputs.reader import string_names
 from fairselect._utils.threads import begin_stage, n_threads

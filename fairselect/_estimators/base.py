@@ -8,9 +8,9 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from fairselect._containers.kinds import count_rows, is_dask, take_rows
 from fairselect._estimators.pipeline_check import warn_if_pipeline_needs_y
-from fairselect._estimators.report import Report, report_of
-from fairselect._inputs.containers import count_rows, is_dask, take_rows
+from fairselect._report.report import Report, report_of
 from fairselect._utils.arrays import Array
 from fairselect._utils.pickling import VersionedPickle
 

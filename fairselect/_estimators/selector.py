@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from sklearn.utils import Tags
 
+from fairselect._containers.kinds import is_dask
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.oracle import Oracle
 from fairselect._core.request import DEFAULT_COVERAGE, Request
@@ -15,9 +16,8 @@ from fairselect._core.shard import Shardable
 from fairselect._core.values import Solution
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.shortfalls import refuse_clashing_shares, warn_of_shortfalls
-from fairselect._estimators.summary import fitted_attributes, report_contents
+from fairselect._estimators.summary import fit_report, fitted_attributes
 from fairselect._inputs.arguments import OTHER_ROWS
-from fairselect._inputs.containers import is_dask
 from fairselect._inputs.parameters import (
     as_encoder,
     as_seed,
@@ -111,7 +111,7 @@ class Selector(BaseSelector):
         refuse_clashing_shares(request, result)
         title = f"{type(self).__name__} with {type(objective).__name__}"
         title += ", by the paper's algorithm" if options.solver.is_bicriteria else ""
-        contents = report_contents(title, inputs, request, result, getattr(self, "budget", None), self._has_costs)
+        contents = fit_report(title, inputs, request, result, getattr(self, "budget", None), self._has_costs)
         self._store(fitted_attributes(inputs, request, result, self._has_costs) | {"_report_contents": contents})
         if not (options.solver.is_bicriteria and result.target is not None):  # the paper's result stands as it is
             warn_of_shortfalls(inputs.ground, request, result)

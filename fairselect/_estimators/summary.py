@@ -15,6 +15,7 @@ from fairselect._core.ground_set import GroundSet
 from fairselect._core.request import Request
 from fairselect._core.values import Evaluation
 from fairselect._inputs import Inputs
+from fairselect._report.contents import report_contents
 from fairselect._solvers.fit import FitResult
 from fairselect._utils.arrays import Array, ratio
 
@@ -77,7 +78,7 @@ def _gap(result: FitResult, bound: float) -> float:
     return float(larger / smaller - 1) if smaller > 0 else 0.0 if larger <= smaller else np.inf
 
 
-def report_contents(
+def fit_report(
     title: str,
     inputs: Inputs,
     request: Request,
@@ -85,12 +86,9 @@ def report_contents(
     budget: float | None,
     has_costs: bool,
 ) -> dict[str, Any]:
-    """Only built-in types, so that pickles do not depend on this package's classes."""
     ground, path, rows = inputs.ground, request.path, result.ranking
     counts = ground.by_label(ground.counts(rows))
     columns = {
-        "rows": ground.by_label(ground.sizes),
-        "selected": counts,
         "share": counts / max(len(rows), 1),
         "population_share": ground.by_label(ground.masses).clip(0) / ground.masses.sum(),
         "coverage": _coverage_by_label(ground, result.evaluation),
@@ -105,11 +103,6 @@ def report_contents(
         columns["cost_limit"] = request.constraint.cap
     if has_costs:
         columns["cost"] = ground.spent(rows)
-    lists = {name: values.tolist() for name, values in columns.items() if values is not None}
-    groups = [
-        {"label": label} | {name: values[code] for name, values in lists.items()}
-        for code, label in enumerate(ground.keys)
-    ]
     notes = (
         *result.notes,
         *([_BY_COLUMN] if ground.marginals else []),
@@ -117,15 +110,21 @@ def report_contents(
         *_rounding_note(columns, len(rows)),
         *_negative_coverage_note(columns),
     )
-    contents: dict[str, Any] = {
-        "title": title,
-        "groups": groups,
-        "totals": _totals(inputs, request, result),
-        "notes": notes,
-    }
-    contents["arguments"] = [name for name in _SHAPING_ARGUMENTS if getattr(inputs.data, name) is not None]
-    contents["group_columns"] = list(ground.marginals.columns) if ground.marginals else []
-    return contents | ({"columns": dict(inputs.encoder.notes_)} if inputs.encoder else {})
+    return report_contents(
+        title,
+        labels=ground.keys,
+        rows=ground.by_label(ground.sizes),
+        selected=counts,
+        n_rows=len(ground.groups),
+        n_selected=len(rows),
+        grouping=inputs.grouping,
+        by_group=columns,
+        totals=_totals(request, result),
+        notes=notes,
+        arguments=[name for name in _SHAPING_ARGUMENTS if getattr(inputs.data, name) is not None],
+        group_columns=list(ground.marginals.columns) if ground.marginals else [],
+        columns=dict(inputs.encoder.notes_) if inputs.encoder else {},
+    )
 
 
 def _coverage_by_label(ground: GroundSet, evaluation: Evaluation) -> Array | None:
@@ -167,10 +166,10 @@ def _negative_coverage_note(columns: dict[str, Any]) -> list[str]:
     return ["Coverage can fall below 0 where a group, or a class within it, has too few selected rows or none."]
 
 
-def _totals(inputs: Inputs, request: Request, result: FitResult) -> dict[str, str]:
-    size, n_rows, value = len(result.ranking), len(inputs.ground.groups), result.evaluation.value
+def _totals(request: Request, result: FitResult) -> dict[str, str]:
+    value = result.evaluation.value
     has_budget = isinstance(request.path, BudgetShares)
-    totals = {"Selected": f"{size:,} of {n_rows:,} rows ({100 * size / n_rows:.3g}%)", "Groups": inputs.grouping}
+    totals = {}
     if has_budget:
         totals["Budget"] = f"{result.level:,.6g}"
     totals["Value"] = f"{result.reported(value):,.8g}"

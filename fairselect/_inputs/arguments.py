@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._inputs.containers import count_rows, from_tensor, is_dask, is_from, is_pandas, is_pandas_na
+from fairselect._containers.kinds import count_rows, from_tensor, is_dask, is_from, is_pandas, is_pandas_na
 from fairselect._inputs.labels import as_columns
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._inputs.containers import (
+from fairselect._containers.kinds import (
     all_column_names,
     from_tensor,
     is_arrow,

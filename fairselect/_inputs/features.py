@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
-from fairselect._inputs.columns import columns_of, is_vector, numbers_in
-from fairselect._inputs.containers import (
+from fairselect._containers.kinds import (
     all_column_names,
     column_names,
     from_lazy_column,
@@ -23,6 +22,7 @@ from fairselect._inputs.containers import (
     is_pandas_na,
     take_columns,
 )
+from fairselect._inputs.columns import columns_of, is_vector, numbers_in
 from fairselect._utils.arrays import Array, Matrix, row_chunks
 from fairselect._utils.warnings import listing
 

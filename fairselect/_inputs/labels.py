@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fairselect._inputs.columns import as_objects, columns_of
-from fairselect._inputs.containers import (
+from fairselect._containers.kinds import (
     all_column_names,
     column_names,
     from_lazy_column,
@@ -22,6 +21,7 @@ from fairselect._inputs.containers import (
     is_hugging_face,
     is_pandas_na,
 )
+from fairselect._inputs.columns import as_objects, columns_of
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing, warn_user
 

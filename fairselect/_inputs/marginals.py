@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fairselect._containers.kinds import column_names
 from fairselect._core.marginals import Marginals
-from fairselect._inputs.containers import column_names
 from fairselect._inputs.labels import Labels, as_columns, encode, holds_classes
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing

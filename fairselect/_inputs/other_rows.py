@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._inputs.containers import all_column_names, column_names, count_rows, is_dask, take_columns
+from fairselect._containers.kinds import all_column_names, column_names, count_rows, is_dask, take_columns
 from fairselect._inputs.features import as_matrix
-from fairselect._inputs.tables.encoder import TableEncoder
+from fairselect._tables.encoder import TableEncoder
 from fairselect._utils.arrays import Matrix
 from fairselect._utils.warnings import listing
 

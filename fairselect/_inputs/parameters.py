@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils import check_random_state
 
-from fairselect._inputs.tables.encoder import TableEncoder
+from fairselect._tables.encoder import TableEncoder
 from fairselect.objectives._base import OPTIONAL_INPUTS, Objective
 from fairselect.objectives._names import as_objective as as_objective
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from fairselect._containers.kinds import column_names, count_rows
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._inputs.arguments import OTHER_ROWS, PER_ROW, aligned, read_numbers, read_row_set, read_weights
-from fairselect._inputs.containers import column_names, count_rows
 from fairselect._inputs.features import as_matrix, split_columns
 from fairselect._inputs.labels import Labels, as_columns, combine, encode, holds_classes
 from fairselect._inputs.marginals import listed_names, read_marginals
 from fairselect._inputs.other_rows import like_X, other_matrix
 from fairselect._inputs.parameters import as_encoder
-from fairselect._inputs.tables.encoder import TableEncoder
+from fairselect._tables.encoder import TableEncoder
 from fairselect._utils.arrays import Array, Matrix
 from fairselect._utils.warnings import listing
 

@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from scipy import sparse
 from sklearn.decomposition import PCA
 
+from fairselect._containers.kinds import all_column_names, column_names, count_rows
 from fairselect._core.clients import all_rows
 from fairselect._core.data import Data
-from fairselect._inputs.containers import all_column_names, column_names, count_rows
 from fairselect._inputs.labels import as_columns
 from fairselect._inputs.reader import read_inputs
 from fairselect._utils.arrays import Array

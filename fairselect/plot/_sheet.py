@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from PIL import Image
 
+from fairselect._images.decode import to_rgb
 from fairselect.plot._drawing import MOST_INCHES, PLAIN, axes_or_new, one_line
 from fairselect.plot._selector import Grouping, check_aligned, fitted_selector, grouping
-from fairselect.vision._decode import to_rgb
 from fairselect.vision._source import ImageSource, name_of
 
 _TILE_PIXELS = 160

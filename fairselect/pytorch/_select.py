@@ -8,10 +8,10 @@ import torch
 from sklearn.base import clone
 from torch.utils.data import DataLoader, Dataset
 
+from fairselect._containers.kinds import is_from
 from fairselect._estimators.base import BaseSelector
-from fairselect._estimators.request import check_request
+from fairselect._estimators.early_check import check_request
 from fairselect._inputs.arguments import OTHER_ROWS, PER_ROW
-from fairselect._inputs.containers import is_from
 from fairselect.pytorch._reading import count_items, read_features, read_labels
 from fairselect.pytorch._selected import SelectedSampler, SelectedSubset
 

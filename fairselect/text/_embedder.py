@@ -9,9 +9,9 @@ import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
-from fairselect._inputs.containers import is_frame, is_from
-from fairselect._inputs.tables.columns import cells_of, columns_of, is_missing
-from fairselect._inputs.tables.sentences import DEFAULT_MODEL, embed_texts, load_model
+from fairselect._containers.kinds import is_frame, is_from
+from fairselect._tables.columns import cells_of, columns_of, is_missing
+from fairselect._tables.sentences import DEFAULT_MODEL, embed_texts, load_model
 from fairselect._utils.pickling import VersionedPickle
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fairselect._images.decode import AnyImage, naming_failures, to_rgb, was_misread
 from fairselect._utils.feature_cache import FeatureCache, file_keys, pixel_key
-from fairselect.vision._decode import AnyImage, naming_failures, to_rgb, was_misread
 from fairselect.vision._network import Network
 from fairselect.vision._preprocess import Recipe
 from fairselect.vision._source import ImageSource

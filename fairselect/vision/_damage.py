@@ -5,15 +5,15 @@ from typing import Any
 
 from joblib import cpu_count
 
-from fairselect._utils.progress import progress_bar
-from fairselect.vision._decode import (
+from fairselect._images.decode import (
     AnyImage,
     UnreadableImage,
     naming_failures,
     to_rgb,
     without_size_warning,
 )
-from fairselect.vision._files import open_file
+from fairselect._images.files import open_file
+from fairselect._utils.progress import progress_bar
 from fairselect.vision._source import ImageSource, name_of
 
 _MOST_NAMED = 10

@@ -11,13 +11,13 @@ from joblib import effective_n_jobs
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
+from fairselect._images.decode import UnreadableImage
 from fairselect._utils.feature_cache import open_cache
 from fairselect._utils.pickling import VersionedPickle
 from fairselect._utils.progress import progress_bar
 from fairselect._utils.warnings import warn_user
 from fairselect.vision._batches import embed_all
 from fairselect.vision._damage import check_headers
-from fairselect.vision._decode import UnreadableImage
 from fairselect.vision._folder import as_path
 from fairselect.vision._network import Network, fingerprint, resolve_device
 from fairselect.vision._preprocess import RECIPES

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fairselect.vision._decode import Image
+from fairselect._images.decode import Image
 
 _LONGEST_ASPECT = 16
 

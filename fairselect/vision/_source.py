@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from fairselect.vision._decode import AnyImage, Image
+from fairselect._images.decode import AnyImage, Image
+from fairselect._images.levels import CHANNEL_COUNTS, shared_white_level
 from fairselect.vision._folder import as_path, list_images
 from fairselect.vision._items import input_of
-from fairselect.vision._levels import CHANNEL_COUNTS, shared_white_level
 
 Result = TypeVar("Result")
 

@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from fairselect import FairCoverSelector, TableEncoder
-from fairselect._inputs.tables.spelling import parse_dates, parse_numbers
+from fairselect._tables.spelling import parse_dates, parse_numbers
 
 N = 300
 WORDS = ["card", "lost", "transfer", "late", "refund", "wrong", "cash", "fee", "pin", "blocked"]

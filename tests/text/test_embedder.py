@@ -12,7 +12,7 @@ from sentence_transformers import SentenceTransformer
 
 from benchmarks.datasets import banking77
 from fairselect import FairCoverSelector, TableEncoder
-from fairselect._inputs.tables import encoder, sentences
+from fairselect._tables import encoder, sentences
 from fairselect.text import TextEmbedder
 
 TEXTS = ["Where is my card?", "", "What does a transfer abroad cost, and how long does it take?", "Where is my card?"]

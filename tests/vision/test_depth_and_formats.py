@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw, features
 
+from fairselect._images.decode import to_rgb
 from fairselect.vision import find_damaged
-from fairselect.vision._decode import to_rgb
 
 
 def decoded(image):

@@ -13,7 +13,7 @@ import numpy as np
 from fairselect._cli.files.layout import ROWS_TO_PROBE, Layout, Row, find_layout
 from fairselect._cli.files.table_file import Cells, Table, TableFile, at_positions, batched
 from fairselect._cli.files.text_file import TextFile
-from fairselect._inputs.tables.columns import Column, read_column
+from fairselect._tables.columns import Column, read_column
 from fairselect._utils.arrays import Array
 
 _SEPARATORS = "\t;|,"  # Of two that fit equally well the earlier wins, as commas also occur within cells.

@@ -17,7 +17,7 @@ from fairselect._cli.files.delimited import DelimitedFile
 from fairselect._cli.files.json_lines import looks_like_json, open_json
 from fairselect._cli.files.table_file import Cells, TableFile
 from fairselect._cli.files.text_file import TextFile
-from fairselect._inputs.tables.columns import is_missing, label_of
+from fairselect._tables.columns import is_missing, label_of
 from fairselect._utils.arrays import Array
 
 _FORMATS = {

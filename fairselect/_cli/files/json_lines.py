@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 from fairselect._cli.files.table_file import Cells, Table, TableFile, at_positions, batched
 from fairselect._cli.files.text_file import TextFile
-from fairselect._inputs.tables.columns import read_column
+from fairselect._tables.columns import read_column
 from fairselect._utils.arrays import Array
 
 _DECODER = json.JSONDecoder(strict=False)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fairselect._inputs.tables.columns import label_of
-from fairselect._inputs.tables.spelling import is_gap, parse_dates, parse_numbers
+from fairselect._tables.columns import label_of
+from fairselect._tables.spelling import is_gap, parse_dates, parse_numbers
 
 ROWS_TO_PROBE = 200
 _MOST_ROWS_ABOVE = 30

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from fairselect._cli.files.table_file import Cells, Table, TableFile
-from fairselect._inputs.tables.columns import columns_of, read_column
+from fairselect._tables.columns import columns_of, read_column
 from fairselect._utils.arrays import Array
 from fairselect._utils.extras import needs_extra
 

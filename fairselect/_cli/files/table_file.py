@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
-from fairselect._inputs.tables.columns import Column
+from fairselect._tables.columns import Column
 from fairselect._utils.arrays import Array
 
 Table = dict[str, Column]

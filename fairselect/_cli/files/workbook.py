@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 from fairselect._cli.files.layout import ROWS_TO_PROBE, Row, find_layout
 from fairselect._cli.files.table_file import Cells, Table, TableFile
 from fairselect._cli.names import find_name
-from fairselect._inputs.tables.columns import is_missing, label_of, read_column
+from fairselect._tables.columns import is_missing, label_of, read_column
 from fairselect._utils.arrays import Array
 from fairselect._utils.extras import needs_extra
 from fairselect._utils.warnings import listing

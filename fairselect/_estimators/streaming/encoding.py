@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._inputs.containers import take_columns
-from fairselect._inputs.tables.encoder import TableEncoder
+from fairselect._containers.kinds import take_columns
+from fairselect._tables.encoder import TableEncoder
 from fairselect._utils.arrays import Array
 
 

@@ -6,14 +6,14 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
+from fairselect._containers.kinds import column_names, count_rows, is_dask
 from fairselect._core.data import Data
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.selector import Selector
 from fairselect._estimators.streaming.pool import Pool
-from fairselect._estimators.streaming.request import check_labels, check_streamable
 from fairselect._estimators.streaming.result import RESULTS, select_from
 from fairselect._estimators.streaming.rows import Chunk, check_stackable, like_earlier, read_chunk
-from fairselect._inputs.containers import column_names, count_rows, is_dask
+from fairselect._estimators.streaming.sizing import check_labels, check_streamable
 from fairselect._inputs.features import split_columns
 from fairselect._inputs.parameters import as_encoder, as_seed, check_optional_inputs
 from fairselect._inputs.reader import string_names

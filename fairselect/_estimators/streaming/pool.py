@@ -8,21 +8,21 @@ import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import normalize
 
+from fairselect._containers.kinds import take_rows
+from fairselect._containers.stacking import copy_rows
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.shard import Shard
 from fairselect._estimators.selector import Selector
 from fairselect._estimators.streaming.encoding import encoded_anew, has_new_values
 from fairselect._estimators.streaming.merging import Clusters, summarised
-from fairselect._estimators.streaming.request import group_limits, pool_quotas, reducing_objective
 from fairselect._estimators.streaming.rows import Chunk, Rows, feature_table, join
 from fairselect._estimators.streaming.sieve import Sieve, draws
+from fairselect._estimators.streaming.sizing import group_limits, pool_quotas, reducing_objective
 from fairselect._estimators.streaming.tally import Tally
-from fairselect._inputs.containers import take_rows
 from fairselect._inputs.features import as_matrix
 from fairselect._inputs.parameters import as_encoder, as_objective
-from fairselect._inputs.stacking import copy_rows
-from fairselect._inputs.tables.encoder import TableEncoder
 from fairselect._solvers.reduce import Reducer, reduce_shard
+from fairselect._tables.encoder import TableEncoder
 from fairselect._utils.arrays import Array, Matrix, ratio
 from fairselect._utils.threads import running
 from fairselect.objectives._base import Objective

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from fairselect._containers.stacking import copy_rows
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.oracle import Oracle
 from fairselect._estimators.selector import Selector
 from fairselect._estimators.streaming.pool import Pool
-from fairselect._estimators.streaming.request import group_rule, represents_rows
 from fairselect._estimators.streaming.rows import Rows
+from fairselect._estimators.streaming.sizing import group_rule, represents_rows
 from fairselect._inputs.columns import as_objects
 from fairselect._inputs.labels import as_classes
-from fairselect._inputs.stacking import copy_rows
 from fairselect._utils.arrays import Array, Matrix
 from fairselect._utils.warnings import listing, warn_user
 from fairselect.objectives._base import Objective

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairselect._containers.kinds import all_column_names, column_names, count_rows, take_columns
+from fairselect._containers.stacking import copy_rows, kind_of, stack_rows
 from fairselect._estimators.selector import Selector
 from fairselect._inputs.arguments import aligned, read_numbers
-from fairselect._inputs.containers import all_column_names, column_names, count_rows, take_columns
 from fairselect._inputs.features import as_matrix, split_columns
 from fairselect._inputs.labels import Labels, encode
 from fairselect._inputs.parameters import as_encoder
-from fairselect._inputs.stacking import copy_rows, kind_of, stack_rows
 from fairselect._utils.arrays import Array, Matrix
 from fairselect._utils.warnings import listing
 

@@ -11,10 +11,11 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 from threadpoolctl import threadpool_limits
 
+from fairselect._containers.kinds import is_dask
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.training import summary
 from fairselect._estimators.training.examples import Examples, read_examples, require_y
-from fairselect._estimators.training.request import check_parameters, read_goal, read_size
+from fairselect._estimators.training.parameters import check_parameters, read_goal, read_size
 from fairselect._estimators.training.search import Search
 from fairselect._estimators.training.space import feature_space
 from fairselect._estimators.training.student import Student
@@ -22,7 +23,6 @@ from fairselect._estimators.training.teacher import teach
 from fairselect._estimators.training.trials import Goal
 from fairselect._inputs import Inputs, read_inputs
 from fairselect._inputs.arguments import aligned
-from fairselect._inputs.containers import is_dask
 from fairselect._inputs.labels import Labels
 from fairselect._inputs.parameters import as_seed
 from fairselect._utils.threads import n_threads, running
@@ -165,7 +165,7 @@ class TrainingSelector(BaseSelector):
                 search = Search(student, space, size, goal, self.validation_fraction)
                 outcome = search.run(lambda pool: teach(inputs.X, space, examples, pool, seed))
 
-        contents = summary.report_contents(
+        contents = summary.training_report(
             outcome,
             examples,
             goal,

@@ -8,9 +8,9 @@ from scipy.special import softmax
 from sklearn.base import clone
 from sklearn.metrics import check_scoring
 
+from fairselect._containers.kinds import take_rows
 from fairselect._estimators.training.examples import Examples
 from fairselect._estimators.training.networks import proxy_network
-from fairselect._inputs.containers import take_rows
 from fairselect._utils.arrays import Array
 
 _MARGIN_TO_LOG_ODDS = 2.0  # a row on a support vector machine's margin counts as 88% sure

@@ -8,6 +8,7 @@ from fairselect._estimators.training.examples import Examples
 from fairselect._estimators.training.search import Outcome
 from fairselect._estimators.training.trials import Goal, Trial
 from fairselect._inputs.labels import Labels
+from fairselect._report.contents import report_contents
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import TargetNotReachedWarning, listing, warn_user
 
@@ -63,28 +64,27 @@ def _recipe_in_words(outcome: Outcome, examples: Examples) -> str:
     return f"{words} (the best of {len(outcome.baselines)}), as nothing else clearly beat it" if has_won else words
 
 
-def report_contents(
+def training_report(
     outcome: Outcome, examples: Examples, goal: Goal, *, model: str, score_name: str, grouping: str
 ) -> dict[str, Any]:
-    """Only built-in types, so that pickles do not depend on this package's classes."""
-    shown, size, n_rows = _shown_groups(examples), len(outcome.rows), examples.n_rows
-    sizes = np.bincount(shown.codes).tolist()
-    counts = np.bincount(shown.codes[outcome.rows], minlength=len(sizes)).tolist()
-    groups = [
-        {"label": label, "rows": rows, "selected": count, "share": count / size, "population_share": rows / n_rows}
-        for label, rows, count in zip(shown.values, sizes, counts, strict=True)
-    ]
-    totals = {
-        "Selected": f"{size:,} of {n_rows:,} rows ({100 * size / n_rows:.3g}%)",
-        "Groups": grouping,
-        "Recipe": _recipe_in_words(outcome, examples),
-    }
+    shown = _shown_groups(examples)
+    totals = {"Recipe": _recipe_in_words(outcome, examples)}
     notes = list(outcome.notes)
     if outcome.chosen:
         totals |= _score_lines(outcome, outcome.chosen, score_name) | _fairness_lines(outcome, examples, goal)
         totals |= _doubt_lines(outcome, examples)
         notes += _measurement_notes(outcome, examples, goal)
-    return {"title": f"TrainingSelector for {model}", "groups": groups, "totals": totals, "notes": tuple(notes)}
+    return report_contents(
+        f"TrainingSelector for {model}",
+        labels=shown.values,
+        rows=np.bincount(shown.codes),
+        selected=np.bincount(shown.codes[outcome.rows], minlength=len(shown.values)),
+        n_rows=examples.n_rows,
+        n_selected=len(outcome.rows),
+        grouping=grouping,
+        totals=totals,
+        notes=notes,
+    )
 
 
 def _score_lines(outcome: Outcome, chosen: Trial, score_name: str) -> dict[str, str]:

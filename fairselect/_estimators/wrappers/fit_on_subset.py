@@ -18,12 +18,12 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
+from fairselect._containers.kinds import count_rows, is_dask, is_pandas, take_rows
 from fairselect._estimators.training.selector import TrainingSelector
 from fairselect._estimators.wrappers.lost_classes import warn_of_lost_classes
 from fairselect._estimators.wrappers.weights import with_weights
 from fairselect._estimators.wrappers.wrapper import SelectorWrapper, is_routing
 from fairselect._inputs.arguments import FIT_ARGUMENTS, aligned
-from fairselect._inputs.containers import count_rows, is_dask, is_pandas, take_rows
 from fairselect._inputs.labels import as_classes
 from fairselect._inputs.parameters import check_choice
 from fairselect._utils.arrays import Array

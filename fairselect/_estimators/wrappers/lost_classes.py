@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fairselect._inputs.containers import column_names
+from fairselect._containers.kinds import column_names
 from fairselect._inputs.labels import as_columns
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing, warn_user

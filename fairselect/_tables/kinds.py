@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairselect._inputs.tables.columns import Column
-from fairselect._inputs.tables.spelling import is_gap, parse_dates, parse_numbers
+from fairselect._tables.columns import Column
+from fairselect._tables.spelling import is_gap, parse_dates, parse_numbers
 from fairselect._utils.arrays import Array
 
 _MOSTLY = 0.9

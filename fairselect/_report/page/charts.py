@@ -6,8 +6,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from fairselect._estimators.page.markup import Markup, join, tag
-from fairselect._inputs.tables.columns import Column
+from fairselect._report.page.markup import Markup, join, tag
+from fairselect._tables.columns import Column
 from fairselect._utils.arrays import Array
 
 MOST_BARS = 8

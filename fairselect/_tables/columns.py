@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fairselect._inputs.containers import is_from
+from fairselect._containers.kinds import is_from
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing
 

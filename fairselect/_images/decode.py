@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fairselect._images.files import deep_pixels, is_deep, is_too_large, loaded, open_file
+from fairselect._images.levels import channels_last, to_bytes, white_level
 from fairselect._utils.extras import needs_extra
-from fairselect.vision._files import deep_pixels, is_deep, is_too_large, loaded, open_file
-from fairselect.vision._levels import channels_last, to_bytes, white_level
 
 with needs_extra("vision"):
     from PIL import ExifTags, Image

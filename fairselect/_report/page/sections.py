@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._estimators.page import charts
-from fairselect._estimators.page.evidence import MOST_ROWS, Evidence
-from fairselect._estimators.page.markup import STYLE, Markup, join, tag
-from fairselect._inputs.tables.columns import Column, is_missing
-from fairselect._inputs.tables.kinds import is_code, is_identifier, is_text, parsed, readings
-from fairselect._inputs.tables.spelling import parse_numbers
+from fairselect._report.page import charts
+from fairselect._report.page.evidence import MOST_ROWS, Evidence
+from fairselect._report.page.markup import STYLE, Markup, join, tag
+from fairselect._tables.columns import Column, is_missing
+from fairselect._tables.kinds import is_code, is_identifier, is_text, parsed, readings
+from fairselect._tables.spelling import parse_numbers
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LONG_CELL = 40

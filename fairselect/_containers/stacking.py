@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fairselect._inputs.containers import is_arrow, is_from, is_hugging_face, is_pandas, take_rows
+from fairselect._containers.kinds import is_arrow, is_from, is_hugging_face, is_pandas, take_rows
 from fairselect._utils.arrays import Array
 
 

@@ -13,10 +13,10 @@ from sklearn.feature_extraction import FeatureHasher
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.preprocessing import OneHotEncoder, normalize
 
-from fairselect._inputs.tables.columns import Column
-from fairselect._inputs.tables.kinds import parsed
-from fairselect._inputs.tables.sentences import embed_texts
-from fairselect._inputs.tables.spelling import folded
+from fairselect._tables.columns import Column
+from fairselect._tables.kinds import parsed
+from fairselect._tables.sentences import embed_texts
+from fairselect._tables.spelling import folded
 from fairselect._utils.arrays import Array
 
 _BULK = (0.1, 0.9)

@@ -8,8 +8,8 @@ import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from fairselect._inputs.tables.columns import Column, columns_of, read_column
-from fairselect._inputs.tables.encodings import (
+from fairselect._tables.columns import Column, columns_of, read_column
+from fairselect._tables.encodings import (
     ENCODINGS,
     Categories,
     Encoding,
@@ -19,9 +19,9 @@ from fairselect._inputs.tables.encodings import (
     Words,
     as_categories,
 )
-from fairselect._inputs.tables.kinds import count_gaps, is_code, is_identifier, is_text, readings
-from fairselect._inputs.tables.sentences import DEFAULT_MODEL, has_text_extra, load_model
-from fairselect._inputs.tables.spelling import is_gap
+from fairselect._tables.kinds import count_gaps, is_code, is_identifier, is_text, readings
+from fairselect._tables.sentences import DEFAULT_MODEL, has_text_extra, load_model
+from fairselect._tables.spelling import is_gap
 from fairselect._utils.arrays import Array
 from fairselect._utils.pickling import VersionedPickle
 from fairselect._utils.warnings import listing, warn_user

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fairselect._inputs.containers import column_names, count_rows, from_tensor, is_dask, take_columns, take_rows
-from fairselect._inputs.tables.columns import Column, cells_of, columns_of, read_column
+from fairselect._containers.kinds import column_names, count_rows, from_tensor, is_dask, take_columns, take_rows
+from fairselect._tables.columns import Column, cells_of, columns_of, read_column
 from fairselect._utils.extras import needs_extra
 
 MOST_ROWS = 1000

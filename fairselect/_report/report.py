@@ -9,8 +9,9 @@ from unicodedata import combining, east_asian_width
 
 import numpy as np
 
-from fairselect._estimators.page import sections
-from fairselect._estimators.page.evidence import Evidence, gather
+from fairselect._report.page import sections
+from fairselect._report.page.evidence import Evidence, gather
+from fairselect._report.page.markup import Markup
 from fairselect._utils.whole_file import whole_file
 
 _MOST_GROUPS = 60
@@ -205,12 +206,13 @@ def _stands_for(selector: Any, ranking: np.ndarray) -> list[float]:
     return (weights * rows_per_pick)[np.searchsorted(selector.indices_, ranking)].tolist()
 
 
-def page_of(report: Report, evidence: Evidence, heading: str | None) -> str:
+def page_of(report: Report, evidence: Evidence, heading: str | None, *extra_sections: Markup) -> str:
     selection = report._selection or {}
     notes = [*report._footnotes(_MOST_GROUPS_ON_A_PAGE), *evidence.remarks]
     return sections.document(
         heading or "A subset chosen by fairselect",
         sections.summary(report.title, report._plain_totals(), notes),
+        *extra_sections,
         sections.shares(report._table(_MOST_GROUPS_ON_A_PAGE), report.groups[:_MOST_GROUPS_ON_A_PAGE]),
         sections.distributions(evidence, report.columns or {}),
         sections.coverage(selection.get("coverage_path", ())),

@@ -1,0 +1,1 @@
+"""Image files and pixel arrays as upright 8-bit RGB. It needs Pillow but not torch."""

@@ -1,0 +1,1 @@
+"""What a selector did, for a person to read: as text, in a notebook and as a page."""
