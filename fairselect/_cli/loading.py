@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from fairselect._cli.files.table_file import Table, TableFile
-from fairselect._cli.options import Options, obstacle_to_streaming
+from fairselect._cli.options import Options
 from fairselect._tables.columns import concatenate
 from fairselect._utils.memory import GIB, machine_memory
 from fairselect._utils.progress import progress_bar
@@ -21,15 +21,18 @@ def should_stream(source: TableFile, names: Sequence[str], options: Options) -> 
     n_rows, used_bytes = source.n_rows_at_most, source.n_bytes * len(names) / len(source.names)
     needed = _BYTES_PER_CELL * n_rows * len(names) + _BYTES_PER_FILE_BYTE * used_bytes
     memory = machine_memory()
-    obstacle = obstacle_to_streaming(options)
-    if obstacle is None:
-        return bool(options.stream or n_rows > _MOST_ROWS_TO_HOLD or needed > _COMFORTABLE_PART * memory)
-    if needed > memory:
-        raise ValueError(
-            f"'{source.path}' would take about {needed / GIB:,.0f} GiB of memory, and a stream does not work with "
-            f"{obstacle}. First cut it down with -n and --group-by, or use fewer --columns."
-        )
-    return False
+    if options.certify:
+        if needed > memory:
+            raise ValueError(
+                f"'{source.path}' would take about {needed / GIB:,.0f} GiB of memory, and --certify needs all of it at "
+                "once. Leave out --certify, or use fewer --columns."
+            )
+        return False
+    if options.stream or options.scheduler or needed > _COMFORTABLE_PART * memory:
+        return True
+    # A long table that fits is streamed only where that is the quicker way to the same end.
+    is_for_more_than_size = options.dedupe or options.label or options.evaluate
+    return bool(options.n_samples) and not is_for_more_than_size and n_rows > _MOST_ROWS_TO_HOLD
 
 
 def chunks_with_progress(source: TableFile, names: Sequence[str], task: str, options: Options) -> Iterator[Table]:

@@ -14,7 +14,7 @@ from fairselect._cli.address_space import restart_if_capped
 from fairselect._cli.console import tell
 from fairselect._cli.demo import select_digits
 from fairselect._cli.names import missing_path
-from fairselect._cli.options import Options, parse_options, refuse_options_for_other_input
+from fairselect._cli.options import Options, parse_options, refuse_options_for_tables
 from fairselect._cli.photos import summarise_folder
 from fairselect._cli.tables import select_rows
 from fairselect._cli.wording import Flags
@@ -57,8 +57,8 @@ def _run(options: Options) -> None:
     path = Path(os.path.expanduser(options.input))
     if not path.exists():
         raise missing_path(path)
-    refuse_options_for_other_input(options, path.is_dir())
     if path.is_dir():
+        refuse_options_for_tables(options)
         summarise_folder(path, options)
     else:
         select_rows(path, options)

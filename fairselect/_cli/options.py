@@ -17,12 +17,14 @@ _EXAMPLES = """examples:
   fairselect train.parquet -n 5% --label churned -o subset.parquet
   fairselect photos/ -n 40 --copy-to picks/ --report report.html"""
 
-_FOR_PHOTOS = ("copy_to", "skip_damaged", "weights")
+_FOR_PHOTOS = ("copy_to", "skip_damaged", "weights", "image_model")
+"""They also suit a table with a column of photos."""
 _FOR_TABLES = (
-    "group_by", "marginals", "budget", "cost", "columns", "ignore", "text", "text_model", "weight_by", "like",
-    "existing", "label", "model", "fairness", "max_gap", "positive",
+    "group_by", "marginals", "budget", "cost", "columns", "ignore", "text", "text_model", "weight_by", "images",
+    "label", "model", "fairness", "max_gap", "positive", "keep_together", "time",
+    "evaluate", "expected", "margin", "estimate",
     "separator", "encoding", "header", "decimal", "date_order",
-    "stream",
+    "stream", "scheduler",
 )  # fmt: skip
 _NEEDS = {
     "cost": ("budget", "coverage"),
@@ -34,18 +36,26 @@ _NEEDS = {
     "max_gap": ("fairness",),
     "positive": ("fairness",),
     "radius": ("dedupe",),
-    "stream": ("n_samples",),
+    "dropped": ("dedupe",),
+    "keep_together": ("label",),
+    "time": ("label",),
+    "evaluate": ("n_samples", "margin"),
+    "expected": ("evaluate", "estimate"),
+    "margin": ("evaluate",),
 }
-_NOT_IN_A_STREAM = ("label", "like", "existing", "weight_by", "certify", "dedupe", "marginals")
+_ONLY_TO_REPRESENT = (
+    "coverage", "budget", "cost", "objective", "dedupe", "like", "existing", "weight_by", "certify",
+)  # fmt: skip
 _EXCLUDES = {
-    "n_samples": ("coverage", "budget"),
+    "n_samples": ("coverage", "budget", "margin"),
     "budget": ("coverage", "dedupe"),
     "cost": ("marginals", "tolerance"),
     "dedupe": ("objective", "like"),
-    "label": (
-        "shares", "tolerance", "marginals", "objective", "dedupe", "like", "existing", "weight_by", "certify",
-    ),
-    "stream": _NOT_IN_A_STREAM,
+    "label": ("marginals", *_ONLY_TO_REPRESENT),
+    "evaluate": ("label", "estimate", "tolerance", "marginals", *_ONLY_TO_REPRESENT),
+    "estimate": ("label", "n_samples", "shares", "tolerance", "marginals", *_ONLY_TO_REPRESENT),
+    "certify": ("stream", "scheduler"),
+    "weights": ("image_model",),
     "quiet": ("verbose",),
 }  # fmt: skip
 
@@ -82,16 +92,22 @@ def parse_options(argv: Sequence[str] | None) -> Options:
     return options
 
 
-def refuse_options_for_other_input(options: Options, is_folder: bool) -> None:
-    for option in set(_given(options)) & set(_FOR_TABLES if is_folder else _FOR_PHOTOS):
-        meant, got = ("tables", "a folder") if is_folder else ("folders of photos", "a file")
-        raise ValueError(f"{_flag(option)} is for {meant}, but '{options.input}' is {got}.")
+def refuse_options_for_tables(options: Options) -> None:
+    for option in given_options(options, *_FOR_TABLES):
+        raise ValueError(f"{_flag(option)} is for tables, but '{options.input}' is a folder of photos.")
 
 
-def obstacle_to_streaming(options: Options) -> str | None:
-    if options.n_samples is None:
-        return "a size other than -n"
-    return next((_flag(option) for option in _NOT_IN_A_STREAM if option in _given(options)), None)
+def refuse_options_for_photos(options: Options) -> None:
+    for option in given_options(options, *_FOR_PHOTOS):
+        raise ValueError(
+            f"{_flag(option)} is for photos, but '{options.input}' is a table. If a column holds photos, name it with "
+            "--images."
+        )
+
+
+def given_options(options: Options, *names: str) -> dict[str, Any]:
+    """The values of those of these options that were given."""
+    return {name: getattr(options, name) for name in names if getattr(options, name) is not None}
 
 
 def _given(options: Options) -> list[str]:
@@ -133,6 +149,7 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("what to write (default: rows or file names on the standard output)").add_argument
     add("-o", "--output", metavar="FILE", help="the selected rows, or the selected photos' paths")
     add("--report", metavar="FILE", help="a web page with the shares, distributions, coverage and selected rows")
+    add("--dropped", metavar="FILE", help="with --dedupe: each dropped row or file, its keeper and their distance")
     add("--copy-to", metavar="FOLDER", help="copy the selected photos here")
     add("--sheet", metavar="NAME", help="photos: the contact sheet's file; workbooks: the sheet to read")
 
@@ -152,9 +169,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--ignore", **columns, help="not these columns")
     add("--text", **columns, help="the meaning of this text, and besides it only --columns")
     add("--text-model", metavar="NAME", help="a sentence-transformers name or folder, or tfidf")
+    add("--images", metavar="COLUMN", help="the photos in this column: their bytes, or paths from the table's folder")
+    add("--image-model", metavar="NAME", help="a timm or Hugging Face model for photos (default: ResNet-18)")
     add("--weight-by", metavar="COLUMN", help="how much each row counts")
-    add("--like", metavar="FILE", help="represent this table's rows, and not the input's")
-    add("--existing", metavar="FILE", help="rows that you already have, and need not get again")
+    add("--like", metavar="FILE", help="represent this table's rows or this folder's photos, and not the input's")
+    add("--existing", metavar="FILE", help="rows or photos that you already have, and need not get again")
     add(
         "--objective",
         choices=["facility_location", "log_det", "feature_based"],
@@ -162,8 +181,14 @@ def _parser() -> argparse.ArgumentParser:
         help="facility_location (the default) picks typical ones, log_det varied ones; photos also take feature_based",
     )
 
-    add = parser.add_argument_group("a training set").add_argument
-    add("--label", metavar="COLUMN", help="choose the rows on which a model best learns this column")
+    add = parser.add_argument_group("rows to train on, or to label next").add_argument
+    add(
+        "--label",
+        metavar="COLUMN",
+        help="the rows on which a model best learns this column; if it has empty cells, the rows to label next",
+    )
+    add("--keep-together", metavar="COLUMN", help="an id, such as a patient's, whose rows are held out together")
+    add("--time", metavar="COLUMN", help="hold out the rows that are latest by this column")
     add("--model", choices=["trees", "linear", "network"], help="what will be trained (default: trees)")
     add(
         "--fairness",
@@ -173,6 +198,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--positive", metavar="CLASS", help="the outcome whose rate is compared (default: the last in sorted order)")
     add("--max-gap", type=_fraction, metavar="GAP", help="the largest gap between groups (default: 0.05)")
+
+    add = parser.add_argument_group("rows to test on").add_argument
+    add("--evaluate", **switch, help="draw the rows to check, such that they give a true score with an interval")
+    add("--expected", metavar="COLUMN", help="a guess of each row's value, such as a model's confidence")
+    add("--margin", type=_amount, help="in place of -n: as few rows as give each group an interval of this half-width")
+    add("--estimate", metavar="COLUMN", help="read the checked rows back, and estimate this column's mean in all rows")
 
     add = parser.add_argument_group("reading (default: found out from the file)").add_argument
     add("--separator", type=_separator, metavar="CHAR", help="between cells: one character, or tab")
@@ -185,6 +216,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("running").add_argument
     add("--seed", type=_whole, help="for the random steps of the search (default: 0)")
+    add("--scheduler", metavar="ADDRESS", help="select on the Dask cluster at this address")
     add("--certify", **switch, help="also prove how much better any selection could be")
     add("--cache", metavar="FOLDER", help="keep the features of photos and texts here, so that the next run is quick")
     add("--weights", metavar="FILE", help="a ResNet-18 checkpoint, or torchvision (default: timm/resnet18.a1_in1k)")

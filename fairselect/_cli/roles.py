@@ -9,15 +9,22 @@ import numpy as np
 
 from fairselect._cli.files.table_file import Table
 from fairselect._cli.names import find_columns, find_name
-from fairselect._cli.options import Options
+from fairselect._cli.options import Options, given_options
 from fairselect._tables.columns import Column
 from fairselect._tables.kinds import parsed
 from fairselect._tables.spelling import folded
 from fairselect._utils.arrays import Array
 
-_NO_GROUP = "(missing)"
-_MOST_NUMBERED_CLASSES = 20
-_ROWS_IN_A_NUMBERED_CLASS = 30
+MISSING = "(missing)"
+_SINGLE_COLUMNS = {
+    "cost": "the costs",
+    "weight_by": "the weights",
+    "label": "the labels",
+    "keep_together": "the rows to hold out together",
+    "time": "the order in time",
+    "expected": "the expected values",
+}
+"""The options that name one column, which is then no feature."""
 
 
 @dataclass(frozen=True)
@@ -30,22 +37,27 @@ class Roles:
     cost: str | None
     weight: str | None
     label: str | None
+    keep_together: str | None
+    time: str | None
+    expected: str | None
     notes: dict[str, str]
     """For the columns that are no features."""
 
     @property
     def used(self) -> list[str]:
-        return [*self.features, *dict.fromkeys(filter(None, [*self.groups, self.cost, self.weight, self.label]))]
+        others = [*self.groups, self.cost, self.weight, self.label, self.keep_together, self.time, self.expected]
+        return list(dict.fromkeys([*self.features, *filter(None, others)]))
 
 
 def assign_roles(options: Options, names: Sequence[str]) -> Roles:
     groups, named, ignored, text = (
         find_columns(typed or (), names) for typed in (options.group_by, options.columns, options.ignore, options.text)
     )
-    cost, weight, label = (
-        typed and find_name(typed, names, "column") for typed in (options.cost, options.weight_by, options.label)
-    )
-    purposes = dict.fromkeys(groups, "the groups") | {cost: "the costs", weight: "the weights", label: "the labels"}
+    single = {
+        option: find_name(typed, names, "column") for option, typed in given_options(options, *_SINGLE_COLUMNS).items()
+    }
+    purposes = dict.fromkeys(groups, "the groups") | {name: _SINGLE_COLUMNS[option] for option, name in single.items()}
+    label = single.get("label")
     if label in (*groups, *named, *text):
         raise ValueError(f"{label!r} is the --label, so it cannot also be a group or a column to select by.")
     if both := [name for name in (*named, *text) if name in ignored]:
@@ -57,14 +69,14 @@ def assign_roles(options: Options, names: Sequence[str]) -> Roles:
     if not features:
         raise ValueError("No column is left to select by. Name one with --columns.")
     notes = {name: purposes.get(name, "not used") for name in names if name not in features}
-    return Roles(features, text, named, groups, cost, weight, label, notes)
+    return Roles(features, text, named, groups, *(single.get(option) for option in _SINGLE_COLUMNS), notes)
 
 
 class Spellings:
     """Gives "White", "white" and "White." one name: the commonest among the rows in which it was first met."""
 
     def __init__(self) -> None:
-        self._names = {"": _NO_GROUP}
+        self._names = {"": MISSING}
         self.merged: dict[str, str] = {}
 
     def unified(self, column: Column) -> Column:
@@ -101,7 +113,7 @@ class Grouping:
 
     def labels(self, table: Table) -> Any:
         """The ``groups`` argument of ``fit``."""
-        columns = [_cells(column) for column in self._columns(table)]
+        columns = [cells_as_text(column) for column in self._columns(table)]
         if self._is_marginal:
             return np.rec.fromarrays(columns, [(name, object) for name in self.names]).view(np.ndarray)
         return None if not columns else columns[0] if len(columns) == 1 else np.column_stack(columns)
@@ -122,7 +134,7 @@ def amounts(table: Table, name: str, style: str) -> Array:
     column = table[name]
     values = parsed(column, style).values
     if (wrong := np.flatnonzero(~(values >= 0))).size:
-        cell = _cells(column.labelled())[wrong[0]]
+        cell = cells_as_text(column.labelled())[wrong[0]]
         raise ValueError(
             f"Every row needs a number of 0 or more in {name!r}, but data row {wrong[0] + 1:,} has "
             f"{repr(cell) if cell else 'none'}. Mend or remove such rows ({len(wrong):,} in all)."
@@ -130,29 +142,5 @@ def amounts(table: Table, name: str, style: str) -> Array:
     return values
 
 
-def targets(table: Table, name: str, style: str | None) -> Array:
-    """What a model is to learn: floats for a quantity, and strings for classes."""
-    column = table[name]
-    numbers = parsed(column, style or ".").values if style or not column.labels else None
-    is_quantity = numbers is not None and _is_quantity(numbers[~np.isnan(numbers)])
-    classes = _cells(Spellings().unified(column))
-    is_absent = np.isnan(numbers) if numbers is not None and is_quantity else classes == _NO_GROUP
-    if is_absent.any():
-        raise ValueError(
-            f"The --label {name!r} is missing in {is_absent.sum():,} rows, the first being data row "
-            f"{is_absent.argmax() + 1:,}. Fill these in, or remove their rows."
-        )
-    return numbers if numbers is not None and is_quantity else classes
-
-
-def _is_quantity(values: Array) -> bool:
-    """Whole numbers are classes if they are few, or if they count up from 0 or 1 and each has many rows."""
-    distinct, counts = np.unique(values, return_counts=True)
-    if len(distinct) <= 2 or (distinct % 1).any():
-        return len(distinct) > 2
-    is_numbering = distinct[0] in (0, 1) and (np.diff(distinct) == 1).all()
-    return len(distinct) > _MOST_NUMBERED_CLASSES and not (is_numbering and counts.min() >= _ROWS_IN_A_NUMBERED_CLASS)
-
-
-def _cells(column: Column) -> Array:
+def cells_as_text(column: Column) -> Array:
     return np.array(column.labels, object)[column.values]

@@ -1,34 +1,31 @@
-"""From an open table and the options to a fitted selector and its report."""
+"""From an open table and the options to what a selector takes."""
 
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-import fairselect
 from fairselect._cli.console import tell
 from fairselect._cli.files.formats import open_table
 from fairselect._cli.files.table_file import Table, TableFile
 from fairselect._cli.loading import chunks_with_progress, count_rows, load, should_stream
 from fairselect._cli.names import find_name
-from fairselect._cli.options import Options
+from fairselect._cli.options import Options, refuse_options_for_photos
 from fairselect._cli.outputs import as_path
-from fairselect._cli.roles import Grouping, amounts, assign_roles, targets
-from fairselect._cli.selectors import build_selector, build_training_selector, count_of
+from fairselect._cli.roles import Grouping, amounts, assign_roles
+from fairselect._cli.selectors import count_of
 from fairselect._cli.shares import parse_marginal_shares, parse_shares
 from fairselect._cli.styles import Styles
-from fairselect._estimators.early_check import check_request
 from fairselect._report.page.evidence import MOST_COLUMNS, MOST_ROWS, Evidence
-from fairselect._report.report import Report, report_of
+from fairselect._report.report import Report
 from fairselect._tables import TableEncoder
 from fairselect._tables.columns import read_column
 from fairselect._tables.kinds import parsed
 from fairselect._utils.arrays import Array
-
-_TEXT_RADIUS = 0.1  # 1 minus the cosine
-_TABLE_RADIUS = 0.1  # standard deviations
 
 
 class TableJob:
@@ -37,74 +34,75 @@ class TableJob:
     def __init__(self, source: TableFile, options: Options, shows_columns: bool) -> None:
         self.source, self.options = source, options
         self.roles = roles = assign_roles(options, source.names)
+        refuse_options_for_photos(options)
         self.grouping = Grouping(roles.groups, bool(options.marginals))
         self.is_streamed = should_stream(source, roles.used, options)
         self.shown = list(dict.fromkeys([*roles.groups, *roles.used, *source.names]))[:MOST_COLUMNS] * shows_columns
         names = [name for name in source.names if name in {*roles.used, *self.shown}]
         table = load(source, names, options, self.is_streamed, self.grouping.count)
         self.n_rows = self.grouping.sizes.total()
-        exact = [name for name in (roles.cost, roles.weight) if name]
+        exact = [name for name in (roles.cost, roles.weight, roles.expected) if name]
         must_know = [name for name in roles.used if name not in (*roles.groups, *roles.text)]
         self.styles = Styles(table, source, options, must_know, exact)
         self.table = self.styles.applied(table)
-        self.encoder = TableEncoder(
-            text=roles.text,
-            keep=roles.named,
-            text_model=options.text_model or "auto",
-            cache=options.cache,
-            verbose=False if self.is_streamed else options.progress,
-        )
         for remark in self._remarks():
             tell("note", remark)
 
-    def select(self) -> Any:
-        options, roles = self.options, self.roles
-        n_samples = options.n_samples and count_of(options.n_samples, self.n_rows, "rows")
-        per_row = {"groups": self.grouping.labels(self.table)} if roles.groups else {}
-        for argument, name in (("costs", roles.cost), ("sample_weight", roles.weight)):
-            if name:
-                per_row[argument] = amounts(self.table, name, self.styles.by_column.get(name, "."))
-        if roles.label:
-            y = targets(self.table, roles.label, self.styles.by_column.get(roles.label))
-            selector = build_training_selector(options, n_samples, y)
-            return selector.fit(self._fit_encoder().transform(self.table), y, **per_row)
-        is_text = roles.text == roles.features
-        metric, radius = ("cosine", _TEXT_RADIUS) if is_text else ("euclidean", _TABLE_RADIUS)
-        selector = build_selector(options, n_samples, self._shares(n_samples), metric, radius)
-        if self.is_streamed:
-            return self._stream(selector)
-        check_request(selector, self.n_rows, **per_row)
-        self._fit_encoder()
-        for argument, other in (("query", as_path(options.like)), ("existing", as_path(options.existing))):
-            if other:
-                per_row[argument] = self.encoder.transform(self._read_other(other))
-        return selector.fit(self.encoder.transform(self.table), **per_row)
+    @cached_property
+    def n_samples(self) -> int | None:
+        return self.options.n_samples and count_of(self.options.n_samples, self.n_rows, "rows")
 
-    def _shares(self, n_samples: int | None) -> Any:
+    def chunks(self, task: str, names: Sequence[str] | None = None) -> Iterator[Table]:
+        """All rows, with these columns or else those in use. A streamed table is read again for each call."""
+        if not self.is_streamed:
+            yield self.table
+            return
+        for chunk in chunks_with_progress(self.source, names or self.roles.used, task, self.options):
+            yield self.styles.applied(chunk)
+
+    def features(self, table: Table) -> Array:
+        return self.encoder.transform(table)
+
+    def per_row(self, table: Table) -> dict[str, Any]:
+        """The groups, costs and weights of these rows, as arguments of ``fit``."""
+        arguments = {"groups": self.grouping.labels(table)} if self.roles.groups else {}
+        for argument, name in (("costs", self.roles.cost), ("sample_weight", self.roles.weight)):
+            if name:
+                arguments[argument] = amounts(table, name, self.styles.by_column.get(name, "."))
+        return arguments
+
+    def other_tables(self) -> dict[str, Table]:
+        """``--like`` and ``--existing``, by the argument of ``fit`` that takes them."""
+        paths = {"query": as_path(self.options.like), "existing": as_path(self.options.existing)}
+        return {argument: self._read_other(path) for argument, path in paths.items() if path}
+
+    def shares(self) -> Any:
         if self.options.shares and not self.roles.groups:
             raise ValueError("--shares needs --group-by, to say which column holds the groups.")
         if self.options.marginals:
             shares = parse_marginal_shares(self.options.shares, self.grouping.sizes_by_column())
         else:
             shares = parse_shares(self.options.shares, self.grouping.sizes)
-        return "proportional" if n_samples == self.n_rows else shares
+        return "proportional" if self.n_samples == self.n_rows else shares
 
-    def _fit_encoder(self) -> TableEncoder:
-        notes = self.encoder.fit({name: self.table[name] for name in self.roles.features}).notes_
+    @cached_property
+    def encoder(self) -> TableEncoder:
+        """Fitted on first use, as a text model takes seconds to load and a bad request should not wait for it."""
+        encoder = TableEncoder(
+            text=self.roles.text,
+            keep=self.roles.named,
+            text_model=self.options.text_model or "auto",
+            cache=self.options.cache,
+            verbose=False if self.is_streamed else self.options.progress,
+        )
+        notes = encoder.fit({name: self.table[name] for name in self.roles.features}).notes_
         if blank := [name for name in self.roles.text if notes[name].startswith("left out")]:
             raise ValueError(f"The column {blank[0]!r} holds no text. Give --text another.")
         if all(note.startswith("left out") for note in notes.values()) and self.n_rows > 1:
             warnings.warn("The columns to select by do not tell the rows apart, so any rows would do.", stacklevel=2)
         if self.options.text_model and not any(note.startswith("text") for note in notes.values()):
             raise ValueError("--text-model was given, but no column looks like text. Name one with --text.")
-        return self.encoder
-
-    def _stream(self, selector: Any) -> Any:
-        self._fit_encoder()
-        stream = fairselect.StreamingSelector(selector.set_params(verbose=False))
-        for chunk in chunks_with_progress(self.source, self.roles.used, "Selecting", self.options):
-            stream.partial_fit(self.encoder.transform(self.styles.applied(chunk)), groups=self.grouping.labels(chunk))
-        return stream
+        return encoder
 
     def _read_other(self, path: Path) -> Table:
         """The input's columns from another file, which may spell its numbers and dates in another way."""
@@ -125,8 +123,8 @@ class TableJob:
     def _remarks(self) -> list[str]:
         return [*self.source.remarks, *self.grouping.remarks()]
 
-    def report(self, selector: Any) -> Report:
-        report = report_of(selector)
+    def described(self, report: Report) -> Report:
+        """With the names of the group columns, and what was done with each column."""
         totals = dict(report.totals)
         if self.roles.groups:
             totals["Groups"] = "by " + ", ".join(self.roles.groups) + ", each by itself" * bool(self.options.marginals)
@@ -137,10 +135,11 @@ class TableJob:
         columns = {name: notes[name] for name in self.source.names}
         return replace(report, totals=totals, columns=columns, notes=(*report.notes, *remarks))
 
-    def evidence(self, selector: Any) -> Evidence:
-        cells = self.source.take(selector.indices_)
+    def evidence(self, ranking: Array) -> Evidence:
+        positions = np.sort(ranking)
+        cells = self.source.take(positions)
         names = [name for name in self.source.names if name in self.shown]
-        order = np.searchsorted(selector.indices_, getattr(selector, "ranking_", selector.indices_)[:MOST_ROWS])
+        order = np.searchsorted(positions, ranking[:MOST_ROWS])
         return Evidence(
             population={name: self.table[name] for name in names},
             subset=self.styles.applied({name: read_column(cells[name]) for name in names}),

@@ -2,7 +2,11 @@
 
 import sys
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
+
+import numpy as np
 
 from fairselect._cli.console import say
 from fairselect._cli.files.formats import compressing, open_table, output_format, write_rows
@@ -16,12 +20,15 @@ from fairselect._utils.whole_file import whole_file
 
 def select_rows(path: Path, options: Options) -> None:
     """Bad input raises ValueError or OSError, and leaves every file as it was."""
+    if options.estimate:
+        _purpose(options).estimate_from_file(path, options)
+        return
     output, page = as_path(None if options.output == "-" else options.output), as_path(options.report)
     others = [other for other in map(as_path, (options.like, options.existing)) if other]
     for other in others:
         if not other.exists():
             raise missing_path(other)
-    check_outputs({"-o": output, "--report": page}, [path, *others])
+    check_outputs({"-o": output, "--report": page, "--dropped": as_path(options.dropped)}, [path, *others])
     check_page_name(page)
     if options.objective == "feature_based":
         raise ValueError("--objective feature_based is for photos. Use facility_location or log_det.")
@@ -30,20 +37,34 @@ def select_rows(path: Path, options: Options) -> None:
     )
     wanted = output_format(source, output)
     job = TableJob(source, options, shows_columns=page is not None)
-    selector = job.select()
-    report = job.report(selector)
+    outcome = _purpose(options).run(job)
+    report, positions = job.described(outcome.report), np.sort(outcome.ranking)
 
-    with ExitStack() as files:  # Both files take their places only once both are written.
+    with ExitStack() as files:  # The files take their places only once all are written.
         if page:
-            html = page_of(report, job.evidence(selector), f"A subset of {path.name}")
+            html = page_of(report, job.evidence(outcome.ranking), f"A subset of {path.name}", *outcome.sections)
             files.enter_context(whole_file(page)).write_text(html, encoding="utf-8")
-        numeric = job.numeric_cells(selector.indices_) if wanted and source.format in ("csv", "tsv") else {}
+        for other_path, write in outcome.other_files.items():
+            write(files.enter_context(whole_file(other_path)))
+        numeric = job.numeric_cells(positions) if wanted and source.format in ("csv", "tsv") else {}
         if output:
             with files.enter_context(whole_file(output)).open("wb") as file, compressing(file, output) as stream:
-                write_rows(source, selector.indices_, stream, wanted, numeric)
+                write_rows(source, positions, stream, wanted, numeric)
     if not output:
-        write_rows(source, selector.indices_, sys.stdout.buffer, wanted, numeric)
+        write_rows(source, positions, sys.stdout.buffer, wanted, numeric)
         sys.stdout.buffer.flush()
     if not options.quiet:
         written = [f"{name}: {file}" for name, file in (("Subset", output), ("Report", page)) if file]
         say("\n".join([str(report), *([""] * bool(written)), *written]), sys.stdout if output else sys.stderr)
+
+
+def _purpose(options: Options) -> ModuleType:
+    if options.evaluate or options.estimate:
+        name = "evaluate"
+    elif options.label:
+        name = "train"
+    elif options.dedupe:
+        name = "dedupe"
+    else:
+        name = "represent"
+    return import_module(f"fairselect._cli.purposes.{name}")

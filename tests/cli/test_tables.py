@@ -109,7 +109,7 @@ def test_the_page_shows_the_rows_that_were_written(command, subset):
         ("-o a.html --report a.html", 1, "also given to -o"),
         ("-o gone/out.csv", 1, "no folder 'gone'"),
         ("-o out.doc", 1, "Cannot tell a format"),
-        ("--copy-to picks", 1, "--copy-to is for folders of photos"),
+        ("--copy-to picks", 1, "--copy-to is for photos"),
         ("--sheet Staff", 1, "does not apply"),
         ("--encoding klingon", 1, "no encoding"),
         ("--groupby sex", 2, "Did you mean --group-by?"),
