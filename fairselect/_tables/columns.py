@@ -1,5 +1,6 @@
 """The columns of a pandas, polars or Arrow frame, in one form that does not depend on the library."""
 
+import hashlib
 import json
 import re
 import unicodedata
@@ -38,7 +39,7 @@ class Column:
             return self
         distinct, codes = np.unique(self.values, return_inverse=True, axis=0 if self.kind == "vectors" else None)
         is_dates = self.kind == "dates"
-        return _from_labels("strings", codes.ravel(), list(map(_iso_date, distinct)) if is_dates else distinct.tolist())
+        return _from_labels("strings", codes.ravel(), list(map(iso_date, distinct)) if is_dates else distinct.tolist())
 
     def take(self, rows: Array) -> "Column":
         if self.labels:
@@ -51,6 +52,16 @@ class Column:
 
     def label_counts(self) -> Array:
         return np.bincount(self.values, minlength=len(self.labels))
+
+    def as_floats(self) -> Array:
+        """NaN for a gap. A label becomes a 52-bit hash, which is the same in every chunk and every process."""
+        if not self.labels:
+            return self.values
+        return np.array([_label_hash(label) if label else np.nan for label in self.labels], np.float64)[self.values]
+
+
+def _label_hash(label: str) -> int:
+    return int(hashlib.blake2b(label.encode(errors="surrogatepass")).hexdigest()[:13], 16)
 
 
 def concatenate(parts: Sequence[Column]) -> Column:
@@ -246,7 +257,7 @@ def _seconds(moment: date | time | timedelta) -> float:
     return (moment.replace(tzinfo=moment.tzinfo or timezone.utc) - _EPOCH).total_seconds()
 
 
-def _iso_date(seconds: float) -> str:
+def iso_date(seconds: float) -> str:
     if np.isnan(seconds):
         return ""
     return str(np.datetime64(round(seconds * 1000), "ms")).removesuffix(".000").removesuffix("T00:00:00")
