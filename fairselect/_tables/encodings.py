@@ -4,7 +4,7 @@ All are on one scale: two rows that differ in a typical way in one column are at
 That is so for standardised numbers, for one-hot categories and for text vectors of length 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -47,9 +47,12 @@ class Numbers:
         values = column.values[~np.isnan(column.values)]
         return cls(*_centre_and_scale(values), len(values) < len(column.values), style)
 
+    def parse(self, column: Column) -> Column:
+        return parsed(column, self.style)
+
     def encode(self, column: Column) -> Array:
         with np.errstate(over="ignore"):
-            scores = (parsed(column, self.style).values - self.centre) / self.scale
+            scores = (self.parse(column).values - self.centre) / self.scale
         is_gap = np.isnan(scores)
         scores[is_gap] = 0
         excess = np.maximum(np.abs(scores) - _LINEAR_RANGE, 0)
@@ -96,8 +99,11 @@ class Categories:
         one_hot.set_output(transform="default").fit(labels[:, None])
         return cls(one_hot, _HASHED_WIDTH if is_wide else 1, number_style)
 
+    def parse(self, column: Column) -> Column:
+        return as_categories(parsed(column, self.style) if self.style else column)
+
     def encode(self, column: Column) -> Array:
-        column = as_categories(parsed(column, self.style) if self.style else column)
+        column = self.parse(column)
         labels = np.array(column.labels, object)
         exact = self.one_hot.transform(labels[:, None])
         is_other = ~exact.any(axis=1)
@@ -112,7 +118,7 @@ class Categories:
 
 def as_categories(column: Column) -> Column:
     column = column.labelled()
-    return column.relabelled([folded(label) for label in column.labels])
+    return replace(column, kind="categories").relabelled([folded(label) for label in column.labels])
 
 
 @dataclass
@@ -126,12 +132,15 @@ class Vectors:
         lengths = np.linalg.norm(np.nan_to_num(column.values - centre), axis=1)
         return cls(centre, float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0)
 
-    def encode(self, column: Column) -> Array:
+    def parse(self, column: Column) -> Column:
         if column.kind != "vectors" and not any(column.labelled().labels):
-            return np.zeros((len(column.values), len(self.centre)), np.float32)
+            return Column("vectors", np.full((len(column.values), len(self.centre)), np.nan))
         if column.values.shape[1:] != self.centre.shape:
             raise ValueError(f"It held vectors of {len(self.centre)} numbers when the table was fitted.")
-        vectors = np.nan_to_num(column.values - self.centre) / self.scale
+        return column
+
+    def encode(self, column: Column) -> Array:
+        vectors = np.nan_to_num(self.parse(column).values - self.centre) / self.scale
         lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
         return _on_grid(vectors / np.maximum(lengths / (_LINEAR_RANGE + _TAIL_RANGE), 1)).astype(np.float32)
 
@@ -157,8 +166,11 @@ class Words:
         reduction = TruncatedSVD(min(_TFIDF_WIDTH, len(texts)), random_state=0).fit(weights)
         return cls(vectorizer, reduction.components_.T)
 
+    def parse(self, column: Column) -> Column:
+        return column.labelled()
+
     def encode(self, column: Column) -> Array:
-        column = column.labelled()
+        column = self.parse(column)
         weights = self.vectorizer.transform(column.labels)
         vectors = weights.toarray() if self.directions is None else weights @ self.directions
         return _with_blanks_apart(normalize(vectors), column)
@@ -170,8 +182,11 @@ class Sentences:
     cache: Any
     verbose: Any
 
+    def parse(self, column: Column) -> Column:
+        return column.labelled()
+
     def encode(self, column: Column) -> Array:
-        column = column.labelled()
+        column = self.parse(column)
         vectors = embed_texts(column.labels, self.model, cache=self.cache, verbose=self.verbose)
         return _with_blanks_apart(vectors, column)
 
