@@ -49,6 +49,8 @@ class Traits:
     move_cost: float = 0.0
     """The same for adding or removing a row, where that is far more than a gain."""
     monotone: bool = True
+    depends_on_size: bool = False
+    """What it wants of a row depends on how many will be selected, so it is a `SizedOracle`."""
     separable: bool = False
     """No row changes the gain of a row in another group."""
     surrogate: bool = False

@@ -9,6 +9,7 @@ from unicodedata import combining, east_asian_width
 
 import numpy as np
 
+from fairselect._report.drift import drift_in_words, erasure_note
 from fairselect._report.page import sections
 from fairselect._report.page.evidence import Evidence, gather
 from fairselect._report.page.markup import Markup
@@ -78,15 +79,21 @@ class Report:
         What was estimated or approximated, if anything.
     columns : dict or None
         With ``features="table"``, what was done with each column.
+    drift, random_drift : dict or None
+        For a table, how far each column of the subset lies from the data's, and how far that of a random sample of
+        the same size would on average. It is the Kolmogorov-Smirnov distance for numbers and dates, and total
+        variation for categories. Missing is a value of its own, which comes after all numbers.
     """
 
     title: str
     groups: tuple[GroupReport, ...]
     totals: dict[str, str]
     notes: tuple[str, ...]
-    # Older pickles lack these two, and find the defaults on the class.
+    # Older pickles lack these, and find the defaults on the class.
     columns: dict[Any, str] | None = None
     _selection: dict[str, Any] | None = field(default=None, compare=False)
+    drift: dict[Any, float] | None = None
+    random_drift: dict[Any, float] | None = None
 
     def to_html(
         self,
@@ -120,15 +127,12 @@ class Report:
         return page
 
     def __repr__(self) -> str:
-        table = self._table()
-        widths = [max(map(_width, column)) for column in zip(*table, strict=True)]
-        lines = [
-            "  ".join([name + " " * (widths[0] - _width(name)), *map(str.rjust, numbers, widths[1:])])
-            for name, *numbers in table
-        ]
+        lines = _in_columns(self._table())
         totals = _aligned({f"{name}:": text for name, text in self._plain_totals().items()})
-        columns = ["", "Columns:", *(f"  {line}" for line in _aligned(self._column_notes()))] if self.columns else []
-        return "\n".join([self.title, "", *lines, "", *totals, *self._footnotes(), *columns])
+        parts = [self.title, "", *lines, "", *totals, *self._footnotes()]
+        if self.columns or self.drift:
+            parts += ["", "Columns:", *(f"  {line}" for line in _aligned(self._column_notes()))]
+        return "\n".join(parts)
 
     def _repr_html_(self) -> str:
         def row(cells: list[str], tag: str) -> str:
@@ -152,12 +156,26 @@ class Report:
         )
 
     def _plain_totals(self) -> dict[str, str]:
-        return {name: text for name, text in self.totals.items() if name not in _TECHNICAL_TOTALS}
+        totals = {name: text for name, text in self.totals.items() if name not in _TECHNICAL_TOTALS}
+        if self.drift and self.random_drift:
+            worst = _names([max(self.drift, key=self.drift.__getitem__)])[0]
+            totals["Drift"] = drift_in_words(list(self.drift.values()), list(self.random_drift.values()), worst)
+        return totals
+
+    def _described_columns(self) -> dict[Any, str]:
+        """What was done with each column, and its drift."""
+        notes = dict(self.columns or {})
+        for name, drift in (self.drift or {}).items():
+            figures = f"drift {drift:.2%} (random {(self.random_drift or {})[name]:.2%})"
+            notes[name] = f"{notes[name]}; {figures}" if name in notes else figures
+        return notes
 
     def _column_notes(self) -> dict[str, str]:
-        columns = self.columns or {}
+        columns = self._described_columns()
         notes = dict(zip(_names(list(columns)[:_MOST_COLUMNS]), columns.values(), strict=False))
-        return notes | ({"and": f"{len(columns) - len(notes):,} more"} if len(columns) > _MOST_COLUMNS else {})
+        if len(columns) > _MOST_COLUMNS:
+            notes["and"] = f"{len(columns) - _MOST_COLUMNS:,} more"
+        return notes
 
     def _table(self, most: int = _MOST_GROUPS) -> list[list[str]]:
         groups = self.groups[:most]
@@ -188,7 +206,11 @@ def report_of(selector: Any) -> Report:
     }
     groups = tuple(GroupReport(**group) for group in contents["groups"])
     columns = dict(contents.get("columns") or {}) or None
-    return Report(contents["title"], groups, dict(contents["totals"]), tuple(contents["notes"]), columns, selection)
+    notes = tuple(contents["notes"])
+    if erasure := erasure_note(contents):
+        notes += (erasure,)
+    drifts = {name: dict(contents[name]) for name in ("drift", "random_drift") if contents.get(name)}
+    return Report(contents["title"], groups, dict(contents["totals"]), notes, columns, selection, **drifts)
 
 
 def _stands_for(selector: Any, ranking: np.ndarray) -> list[float]:
@@ -214,10 +236,18 @@ def page_of(report: Report, evidence: Evidence, heading: str | None, *extra_sect
         sections.summary(report.title, report._plain_totals(), notes),
         *extra_sections,
         sections.shares(report._table(_MOST_GROUPS_ON_A_PAGE), report.groups[:_MOST_GROUPS_ON_A_PAGE]),
-        sections.distributions(evidence, report.columns or {}),
+        sections.distributions(evidence, report._described_columns()),
         sections.coverage(selection.get("coverage_path", ())),
         sections.selected_rows(selection, evidence),
     )
+
+
+def _in_columns(table: list[list[str]]) -> list[str]:
+    widths = [max(map(_width, column)) for column in zip(*table, strict=True)]
+    return [
+        "  ".join([name + " " * (widths[0] - _width(name)), *map(str.rjust, numbers, widths[1:])])
+        for name, *numbers in table
+    ]
 
 
 def _aligned(lines: dict[str, str]) -> list[str]:

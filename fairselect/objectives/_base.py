@@ -47,6 +47,14 @@ class Objective(VersionedPickle):
     def _needed_inputs(self) -> frozenset[str]:
         return frozenset()
 
+    def _depends_on_size(self) -> bool:
+        """See `Traits.depends_on_size`. Such an objective is not monotone, yet works with every selector."""
+        return False
+
+    def _sample_size(self, n_picks: float) -> int | None:
+        """The size of a weighted random pool that serves it on shards and streams, if such a pool does."""
+        return None
+
     def _runs_user_code(self) -> bool:
         """Unless n_jobs is set, such code is called from one thread: it need not be safe on others."""
         return True
