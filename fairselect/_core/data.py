@@ -1,30 +1,31 @@
 """Checked input as objectives see it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from fairselect._core.rows import Rows
 from fairselect._core.values import Solution, ValueRange
 from fairselect._utils.arrays import Array, Matrix
 from fairselect._utils.memory import default_budget
 
+TASK_MEMORY = 2**27
+"""What a task may spend on similarities. It is the same on every cluster, so that results are too."""
+
 
 @dataclass(frozen=True)
-class Data:
-    X: Matrix
-    groups: Array
-    strata: Array
-    """Codes of group and class together: only a row of the same stratum represents a row."""
+class Data(Rows):
+    """The rows, and what a fit knows besides them."""
+
     column_names: list[Any] | None = None
 
-    # The optional arguments of ``fit``. None means that it was not given.
-    sample_weight: Array | None = None
-    is_candidate: Array | None = None
+    # Rows that are not X's. None means that they were not given.
     query: Matrix | None = None
     existing: Matrix | None = None
-    scores: Array | None = None
+    query_table: Any = None
+    existing_table: Any = None
 
     # What is asked for. Large plans are sized by it.
     picks: Array | None = None
@@ -39,6 +40,8 @@ class Data:
     constant: float | None = None
     """The euclidean kernel's constant."""
     value_range: ValueRange | None = None
+    profile: Any = None
+    """How the values of each column of a table are distributed."""
 
     memory: int = field(default_factory=default_budget)
 
@@ -55,6 +58,9 @@ class Data:
     def n_groups(self) -> int:
         return int(self.groups.max()) + 1
 
-    @property
-    def candidates(self) -> Array:
-        return np.arange(self.n_rows) if self.is_candidate is None else np.flatnonzero(self.is_candidate)
+    def for_shard(self, shard: Rows, picks: Array) -> "Data":
+        """The same fit on some rows, which get codes of their own. ``picks`` has an entry for every group of X."""
+        present, groups = np.unique(shard.groups, return_inverse=True)
+        codes = {"groups": groups, "strata": np.unique(shard.strata, return_inverse=True)[1]}
+        picks = np.minimum(picks[present], np.bincount(groups)).astype(float)
+        return replace(self, **(shard.attributes() | codes), picks=picks, is_part=True, memory=TASK_MEMORY)

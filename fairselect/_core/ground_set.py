@@ -1,12 +1,13 @@
 """The rows to select from, as constraints and solvers see them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fairselect._core.marginals import Marginals
+from fairselect._core.rows import Rows
 from fairselect._utils.arrays import Array
 
 
@@ -26,11 +27,28 @@ class GroundSet:
     """If each group column has shares of its own. The groups are then combinations, with their codes for labels."""
 
     @classmethod
+    def of(cls, rows: Rows, labels: list[Any] | None = None, marginals: Marginals | None = None) -> "GroundSet":
+        """Without ``labels``, the codes serve as labels."""
+        sizes = np.bincount(rows.groups, minlength=len(labels or ()))
+        return cls(
+            rows.groups,
+            labels or list(range(len(sizes))),
+            costs=np.ones(len(rows)) if rows.costs is None else rows.costs,
+            initial=rows.initial,
+            is_candidate=np.ones(len(rows), bool) if rows.is_candidate is None else rows.is_candidate,
+            sizes=sizes,
+            masses=np.bincount(rows.groups, rows.sample_weight, len(sizes)),
+            marginals=marginals,
+        )
+
+    @classmethod
     def of_groups(cls, groups: Array, initial: Array) -> "GroundSet":
         """With unit costs and weights, and codes for labels."""
-        sizes = np.bincount(groups)
-        labels: list[object] = list(range(len(sizes)))
-        return cls(groups, labels, np.ones(len(groups)), initial, np.ones(len(groups), bool), sizes, sizes)
+        return replace(cls.of(Rows(None, groups, groups)), initial=initial)
+
+    def for_pool(self, pool: Rows) -> "GroundSet":
+        """The pool's rows, in groups that keep the sizes they have here."""
+        return replace(self.of(pool, self.labels, self.marginals), sizes=self.sizes, masses=self.masses)
 
     @cached_property
     def candidates(self) -> Array:

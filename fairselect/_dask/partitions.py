@@ -1,16 +1,18 @@
 """Passes over the partitions of X, as Dask tasks."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 from uuid import uuid4
 
 import dask
 import numpy as np
+from dask.utils import funcname
 
+from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
-from fairselect._core.shard import Shard, join
+from fairselect._core.rows import Rows, join
 from fairselect._dask.blocks import compute
 from fairselect._inputs.features import as_matrix
 from fairselect._utils.arrays import Array, Matrix, fixed_sample
@@ -38,9 +40,9 @@ def features(block: Any, dropped: list[Any]) -> Matrix:
     return as_matrix(block.drop(columns=dropped) if dropped else block)
 
 
-def task(function: Callable[..., Any], *arguments: Any, read: Callable[[Any], Shard] | None = None) -> Any:
+def task(function: Callable[..., Any], *arguments: Any, read: Callable[[Any], Rows] | None = None) -> Any:
     """A delayed call, named after the function. ``read`` converts its first argument."""
-    key = f"{function.__name__.strip('_')}-{uuid4().hex}"
+    key = f"{funcname(function).strip('_')}-{uuid4().hex}"
     return dask.delayed(partial(_on_one_thread, function, read))(*arguments, dask_key_name=key)
 
 
@@ -56,19 +58,17 @@ def _on_one_thread(function: Callable[..., Any], read: Any, first: Any, *others:
 
 
 class Partitions:
-    """The partitions that hold rows, and the labels of all rows."""
+    """The partitions that hold rows, and all that is known of those rows besides their features."""
 
     def __init__(
         self,
         blocks: list[tuple[Any, Block]],
         dropped: list[Any],
+        data: Data,
         ground: GroundSet,
-        strata: Array,
-        column_names: list[Any] | None,
         options: dict[str, Any],
     ) -> None:
-        self.ground, self.strata, self.n_rows = ground, strata, len(strata)
-        self.column_names = column_names
+        self.data, self.ground, self.n_rows = data, ground, len(data)
         self._blocks, self._dropped, self._options = blocks, dropped, options
         stops = np.cumsum([block.n_rows for _, block in blocks]).tolist()
         self.spans = [slice(stop - block.n_rows, stop) for (_, block), stop in zip(blocks, stops, strict=True)]
@@ -77,19 +77,21 @@ class Partitions:
     def __len__(self) -> int:
         return len(self._blocks)
 
-    def tasks(
-        self, function: Callable[..., Any], *arguments: Any, each: Sequence[Any] = (), with_costs: bool = False
-    ) -> list[Any]:
-        """``function(piece, *arguments)`` for each partition, with its entry of ``each`` as a last argument."""
-        ground, tasks = self.ground, []
+    def tasks(self, function: Callable[..., Any], *arguments: Any, each: Sequence[Any] = ()) -> list[Any]:
+        """``function(shard, *arguments)`` for each partition, with its entry of ``each`` as a last argument."""
         arguments = tuple(map(shared, arguments))
-        for index, ((delayed, block), span) in enumerate(zip(self._blocks, self.spans, strict=True)):
-            initial = ground.initial[slice(*np.searchsorted(ground.initial, [span.start, span.stop]))]
-            costs = ground.costs[span] if with_costs else None
-            labels = _compact(ground.groups[span]), _compact(self.strata[span]), costs, initial - span.start
-            read = partial(_as_shard, block, self._dropped, span.start, *labels)
-            tasks.append(task(function, delayed, *arguments, *each[index : index + 1], read=read))
-        return tasks
+        return [
+            task(function, delayed, *arguments, *each[index : index + 1], read=read)
+            for index, (delayed, read) in enumerate(self._readers())
+        ]
+
+    def pairs(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        arguments, readers, tasks = tuple(map(shared, arguments)), list(self._readers()), []
+        for index, (delayed, read) in enumerate(readers):
+            tasks.append(task(partial(_with_itself, function), delayed, *arguments, read=read))
+            for other, read_other in readers[index + 1 :]:
+                tasks.append(task(partial(_with_other, function, read_other), delayed, other, *arguments, read=read))
+        return self.compute(tasks)
 
     def compute(self, tasks: Any) -> Any:
         return compute(tasks, **self._options)
@@ -101,11 +103,27 @@ class Partitions:
             tasks = [task(combine, tasks[part]) for part in slices(len(tasks), _FAN_IN)]
         return self.compute(tasks[0])
 
-    def take(self, positions: Array) -> Shard:
+    def take(self, positions: Array) -> Rows:
         return self.fold(join, _rows_at, np.sort(positions))
 
+    def _readers(self) -> Iterator[tuple[Any, Callable[[Any], Rows]]]:
+        """Each partition, and what makes a shard of it."""
+        all_rows = Rows(**self.data.attributes())
+        for (delayed, block), span in zip(self._blocks, self.spans, strict=True):
+            rows = all_rows.take(span)  # type: ignore[arg-type]
+            rows = replace(rows, groups=_compact(rows.groups), strata=_compact(rows.strata), positions=None)
+            yield delayed, partial(_as_shard, block, self._dropped, span.start, rows)
 
-def _rows_at(shard: Shard, positions: Array) -> Shard:
+
+def _with_itself(function: Callable[..., Any], shard: Rows, *arguments: Any) -> Any:
+    return function(shard, shard, *arguments)
+
+
+def _with_other(function: Callable[..., Any], read: Any, shard: Rows, other: Any, *arguments: Any) -> Any:
+    return function(shard, read(other), *arguments)
+
+
+def _rows_at(shard: Rows, positions: Array) -> Rows:
     first = shard.positions[0]
     return shard.take(positions[(positions >= first) & (positions <= shard.positions[-1])] - first)
 
@@ -114,16 +132,7 @@ def _compact(codes: Array) -> Array:
     return codes.astype(np.min_scalar_type(codes.max()))
 
 
-def _as_shard(
-    block: Block,
-    dropped: list[Any],
-    first: int,
-    groups: Array,
-    strata: Array,
-    costs: Array | None,
-    initial: Array,
-    data: Any,
-) -> Shard:
+def _as_shard(block: Block, dropped: list[Any], first: int, rows: Rows, data: Any) -> Rows:
     X = features(data, dropped) if data.shape[0] == block.n_rows else None
     if X is None or not np.allclose(
         signature(X), block.signature, 0, 1e-4 * np.ptp(block.signature) + 1e-9 * np.abs(block.signature).max()
@@ -133,7 +142,5 @@ def _as_shard(
             "again, as after a shuffle or an unseeded sample. Row positions would mean nothing. Pass X.persist(), "
             "or write X to files and read it back."
         )
-    ones, is_initial = np.ones(block.n_rows), np.bincount(initial, minlength=block.n_rows) > 0
-    positions = first + np.arange(block.n_rows)
-    costs = ones if costs is None else costs
-    return Shard(X, positions, groups.astype(np.int64), strata.astype(np.int64), costs, is_initial, ones)
+    groups, strata = rows.groups.astype(np.int64), rows.strata.astype(np.int64)
+    return replace(rows, X=X, groups=groups, strata=strata, positions=first + np.arange(len(rows)))

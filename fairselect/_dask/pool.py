@@ -1,12 +1,15 @@
 """The tree of tasks that turns the partitions into one pool of candidates."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fairselect._core.shard import TASK_MEMORY, Shard, ShardedObjective, join
+from fairselect._core.data import TASK_MEMORY
+from fairselect._core.rows import Rows
+from fairselect._core.shard import ShardedObjective
 from fairselect._dask.partitions import Partitions, shared, task
-from fairselect._solvers.reduce import Reducer, merge_and_reduce, reduce_shard
+from fairselect._solvers.reduce import Reducer, merge_and_reduce, merged, reduce_shard
 from fairselect._utils.arrays import Array
 from fairselect._utils.memory import refuse_if_too_large
 from fairselect._utils.threads import begin_stage
@@ -19,7 +22,8 @@ _SLACK = 1.25
 
 
 class Pool(NamedTuple):
-    shard: Shard
+    rows: Rows
+    n_queries: int
     plan: str
 
 
@@ -53,6 +57,8 @@ class _Quotas:
 
 def gather_pool(objective: ShardedObjective, partitions: Partitions, picks: Array, dearest: Array) -> Pool:
     """Candidates for a selection of up to ``picks`` rows of each group. The pool holds at least that many."""
+    if (rows := objective.own_pool()) is not None:
+        return Pool(rows, 0, f"Dask: {_counted(len(partitions), 'partition')}")
     ground, quotas = partitions.ground, _Quotas(partitions, objective.least_pool, picks)
     refuse_if_too_large(
         quotas.pool.sum() * (3 * partitions.row_bytes + 1000),
@@ -60,19 +66,22 @@ def gather_pool(objective: ShardedObjective, partitions: Partitions, picks: Arra
         "Select fewer rows, lower the target, or reduce the number of columns.",
     )
     begin_stage("Choosing candidates")
-    reducer = Reducer(objective.local._prepare, objective.constant, dearest)
+    without_rows = partitions.data.take(np.empty(0, np.int64))
+    reducer = Reducer(objective.local._prepare, replace(without_rows, constant=objective.constant), dearest)
     counts = [ground.counts(span) for span in partitions.spans]
     kept = [quotas.of(under, under) for under in counts]
-    tasks = partitions.tasks(reduce_shard, reducer, each=kept, with_costs=bool(np.ptp(ground.costs)))
+    tasks = partitions.tasks(reduce_shard, reducer, each=kept)
     nodes, n_levels, shared_reducer = list(map(_Node, tasks, counts, kept)), 0, shared(reducer)
     while _n_kept(nodes) > _SLACK * quotas.pool.sum():
-        merged = [_merged(batch, quotas, shared_reducer) for batch in _batches(nodes, quotas.merge_rows)]
-        if len(merged) == len(nodes):
+        fewer = [_merged(batch, quotas, shared_reducer) for batch in _batches(nodes, quotas.merge_rows)]
+        if len(fewer) == len(nodes):
             break
-        nodes, n_levels = merged, n_levels + 1
-    shard = join(partitions.compute([node.task for node in nodes]))
-    plan = f"Dask: {_counted(len(shard), 'candidate')} from {_counted(len(partitions), 'partition')}"
-    return Pool(shard, plan + f" through {_counted(n_levels, 'level')} of merges" * (n_levels > 0))
+        nodes, n_levels = fewer, n_levels + 1
+    rows, n_queries = merged(partitions.compute([node.task for node in nodes]))
+    plan = f"Dask: {_counted(len(rows), 'candidate')} from {_counted(len(partitions), 'partition')}"
+    if n_levels:
+        plan += f" through {_counted(n_levels, 'level')} of merges"
+    return Pool(rows, n_queries, plan)
 
 
 def _n_kept(nodes: list[_Node]) -> int:
@@ -102,4 +111,4 @@ def _merged(nodes: list[_Node], quotas: _Quotas, reducer: Any) -> _Node:
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -7,7 +7,7 @@ import dask
 import numpy as np
 
 from fairselect._containers.kinds import is_dask, is_frame, is_from, is_pandas
-from fairselect._core.shard import row_bytes
+from fairselect._core.rows import row_bytes
 from fairselect._dask.blocks import compute, row_blocks
 from fairselect._dask.partitions import Block, Partitions, features, shared, signature, task
 from fairselect._inputs import Inputs, read_inputs
@@ -52,7 +52,8 @@ def read_partitions(X: Any, y: Any, *, group_by: Any, cost_by: Any, **per_row: A
     inputs = replace(inputs, n_columns=widths[0] + len(dropped), column_names=string_names(names))
     feature_names = list(kept.columns) if names and len(kept.columns) == widths[0] else None  # a vector is many
     pairs = [(delayed[block.number], block) for block in blocks]
-    return inputs, Partitions(pairs, dropped, inputs.ground, inputs.strata, feature_names, options)
+    data = replace(inputs.data, X=None, positions=np.arange(len(inputs.data)), column_names=feature_names)
+    return inputs, Partitions(pairs, dropped, data, inputs.ground, options)
 
 
 def _has_index(values: Any) -> bool:

@@ -68,7 +68,7 @@ def select(
     problem = pools.problem(pool, picks)
     result = run_fit(problem, request_for(problem.ground), options)
 
-    selected, evaluation = pool.shard.take(result.ranking), result.evaluation
+    selected, evaluation = pool.rows.take(result.ranking), result.evaluation
     if (by_group := objective.group_coverage(selected)) is not None:
         evaluation = replace(evaluation, group_coverage=by_group)
     notes = list(result.notes)
@@ -80,7 +80,7 @@ def select(
         result,
         ranking=selected.positions,
         evaluation=evaluation,
-        n_queries=result.n_queries + pool.shard.n_queries,
+        n_queries=result.n_queries + pool.n_queries,
         traits=replace(result.traits, plan=f"{pool.plan}, then {result.traits.plan}"),
         notes=notes,
     )
@@ -92,15 +92,8 @@ class _Pools:
         self._running_costs = [np.cumsum(np.sort(self.whole.costs[rows])) for rows in split_by(self.whole.groups)]
 
     def problem(self, pool: Pool, picks: Array) -> Problem:
-        shard = pool.shard
-        ground = replace(
-            self.whole,
-            groups=shard.groups,
-            costs=self.whole.costs[shard.positions],
-            initial=np.flatnonzero(shard.is_initial),
-            is_candidate=np.ones(len(shard), bool),
-        )
-        return Problem(self.objective.oracle(shard, picks), ground)
+        data = self.partitions.data.for_shard(pool.rows, picks)
+        return Problem(self.objective.oracle(pool.rows, data), self.whole.for_pool(pool.rows))
 
     def most_picks(self, constraint: PartitionConstraint) -> Array:
         return self._affordable(constraint).clip(

@@ -1,6 +1,7 @@
 """What the four selectors share: one ``fit`` from checked input to fitted attributes."""
 
 from abc import abstractmethod
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, TypeVar
@@ -9,6 +10,7 @@ import numpy as np
 from sklearn.utils import Tags
 
 from fairselect._containers.kinds import is_dask
+from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.oracle import Oracle
 from fairselect._core.request import DEFAULT_COVERAGE, Request
@@ -103,41 +105,61 @@ class Selector(BaseSelector):
     def _fit(self: SomeSelector, X: Any, y: Any, **arguments: Any) -> SomeSelector:
         objective = self._check_parameters()
         check_optional_inputs(objective, arguments)
-        options = SolverOptions(self._solver(as_seed(self.random_state)), bool(self.certify))
-        stays_on_this_thread = self.n_jobs is None and objective._runs_user_code() and not is_dask(X)
-        with running(1 if stays_on_this_thread else self.n_jobs, self.verbose):
-            select = self._select_on_dask if is_dask(X) else self._select
-            inputs, request, result = select(objective, options, X, y, arguments | self._reading())
-        refuse_clashing_shares(request, result)
-        title = f"{type(self).__name__} with {type(objective).__name__}"
-        title += ", by the paper's algorithm" if options.solver.is_bicriteria else ""
-        contents = fit_report(title, inputs, request, result, getattr(self, "budget", None), self._has_costs)
-        self._store(fitted_attributes(inputs, request, result, self._has_costs) | {"_report_contents": contents})
-        if not (options.solver.is_bicriteria and result.target is not None):  # the paper's result stands as it is
-            warn_of_shortfalls(inputs.ground, request, result)
+        with self._running(objective, is_dask(X)):
+            if is_dask(X):
+                inputs, request, result = self._select_on_dask(objective, X, y, arguments | self._reading())
+            else:
+                inputs = read_inputs(X, y, **arguments, **self._reading())
+                request, result = self._select(objective, inputs)
+        self._store(self._attributes(objective, inputs, request, result))
+        self._warn(inputs, request, result)
         return self
 
-    def _select(
-        self, objective: Objective, options: SolverOptions, X: Any, y: Any, reading: dict[str, Any]
-    ) -> tuple[Inputs, Request, FitResult]:
-        inputs = read_inputs(X, y, **reading)
+    def _running(self, objective: Objective, is_on_dask: bool = False) -> AbstractContextManager[None]:
+        stays_on_this_thread = self.n_jobs is None and objective._runs_user_code() and not is_on_dask
+        return running(1 if stays_on_this_thread else self.n_jobs, self.verbose)
+
+    def _select(self, objective: Objective, inputs: Inputs) -> tuple[Request, FitResult]:
         request = self._checked_request(inputs)
-        data = replace(inputs.data, coverage=request.coverage, threshold=request.threshold)
-        if request.constraint is not None:
-            solve_alone = partial(self._solve_alone, inputs.ground, request.constraint)
-            data = replace(data, picks=request.constraint.expected_picks(inputs.ground), solve_alone=solve_alone)
-        return inputs, request, run_fit(Problem(objective._prepare(data), inputs.ground), request, options)
+        oracle = objective._prepare(self._asked(inputs.data, inputs.ground, request))
+        return request, run_fit(Problem(oracle, inputs.ground), request, self._options())
 
     def _select_on_dask(
-        self, objective: Objective, options: SolverOptions, X: Any, y: Any, reading: dict[str, Any]
+        self, objective: Objective, X: Any, y: Any, reading: dict[str, Any]
     ) -> tuple[Inputs, Request, FitResult]:
         from fairselect._dask import check_shardable, read_partitions, select
 
+        options = self._options()
         check_shardable(objective, options, reading)
         inputs, partitions = read_partitions(X, y, **reading)
         request = self._checked_request(inputs)
         assert isinstance(objective, Shardable)
         return inputs, request, select(objective._sharded(partitions), partitions, options, request, self._full_request)
+
+    def _asked(self, data: Data, ground: GroundSet, request: Request) -> Data:
+        """The data with what is asked of it."""
+        data = replace(data, coverage=request.coverage, threshold=request.threshold)
+        if request.constraint is None:
+            return data
+        solve_alone = partial(self._solve_alone, ground, request.constraint)
+        return replace(data, picks=request.constraint.expected_picks(ground), solve_alone=solve_alone)
+
+    def _attributes(self, objective: Objective, inputs: Inputs, request: Request, result: FitResult) -> dict[str, Any]:
+        refuse_clashing_shares(request, result)
+        title = f"{type(self).__name__} with {type(objective).__name__}"
+        if self.algorithm == "block":
+            title += ", by the paper's algorithm"
+        if inputs.pool_size is not None:
+            title = f"A stream through {title}"
+        contents = fit_report(title, inputs, request, result, getattr(self, "budget", None), self._has_costs)
+        return fitted_attributes(inputs, request, result, self._has_costs) | {"_report_contents": contents}
+
+    def _warn(self, inputs: Inputs, request: Request, result: FitResult) -> None:
+        if not (self.algorithm == "block" and result.target is not None):  # the paper's result stands as it is
+            warn_of_shortfalls(inputs.ground, request, result)
+
+    def _options(self) -> SolverOptions:
+        return SolverOptions(self._solver(as_seed(self.random_state)), bool(self.certify))
 
     def _solver(self, seed: int) -> Solver:
         return self._paper_solver(seed) if self.algorithm == "block" else self._default_solver(float(self.refine), seed)

@@ -10,7 +10,6 @@ from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.fair import FairShares
 from fairselect._constraints.marginal.raking import raked
 from fairselect._constraints.marginal.shares import MarginalShares
-from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.request import Request
 from fairselect._core.values import Evaluation
@@ -18,11 +17,10 @@ from fairselect._inputs import Inputs
 from fairselect._report.contents import report_contents
 from fairselect._solvers.fit import FitResult
 from fairselect._utils.arrays import Array, ratio
+from fairselect._utils.wording import named
 
 _RAKING_STEPS = 500
 _BY_COLUMN = "Each line is a column and one of its labels, so the shares add up to 100% within each column."
-_SHAPING_ARGUMENTS = ("sample_weight", "query", "existing")
-"""They change what shares and coverage mean, so the plots name them."""
 
 
 def fitted_attributes(inputs: Inputs, request: Request, result: FitResult, has_costs: bool) -> dict[str, Any]:
@@ -30,7 +28,7 @@ def fitted_attributes(inputs: Inputs, request: Request, result: FitResult, has_c
     indices, labels = np.sort(ranking), ground.labels
     label_of = cache(ground.marginals.combination) if ground.marginals else labels.__getitem__
     attributes = {
-        "n_rows_in_": len(ground.groups),
+        "n_rows_in_": int(ground.sizes.sum()),
         "n_features_in_": inputs.n_columns,
         "indices_": indices,
         "ranking_": ranking,
@@ -106,25 +104,31 @@ def fit_report(
     notes = (
         *result.notes,
         *([_BY_COLUMN] if ground.marginals else []),
-        *_input_notes(inputs.data),
-        *_rounding_note(columns, len(rows)),
-        *_negative_coverage_note(columns),
+        *_input_notes(inputs),
+        *_share_notes(columns, len(rows)),
+        *_pool_notes(inputs),
     )
     return report_contents(
         title,
         labels=ground.keys,
         rows=ground.by_label(ground.sizes),
         selected=counts,
-        n_rows=len(ground.groups),
+        n_rows=int(ground.sizes.sum()),
         n_selected=len(rows),
         grouping=inputs.grouping,
         by_group=columns,
-        totals=_totals(request, result),
+        totals=_totals(request, result, _is_on_pool(inputs)),
         notes=notes,
-        arguments=[name for name in _SHAPING_ARGUMENTS if getattr(inputs.data, name) is not None],
+        arguments=_shaping_arguments(inputs),
         group_columns=list(ground.marginals.columns) if ground.marginals else [],
         columns=dict(inputs.encoder.notes_) if inputs.encoder else {},
     )
+
+
+def _shaping_arguments(inputs: Inputs) -> list[str]:
+    """Those that change what shares and coverage mean, so that the plots name them."""
+    others = [name for name in ("query", "existing") if getattr(inputs.data, name) is not None]
+    return ["sample_weight", *others] if inputs.is_weighted else others
 
 
 def _coverage_by_label(ground: GroundSet, evaluation: Evaluation) -> Array | None:
@@ -138,42 +142,56 @@ def _coverage_by_label(ground: GroundSet, evaluation: Evaluation) -> Array | Non
     return ratio(ground.by_label(covered), ground.by_label(stakes))
 
 
-def _input_notes(data: Data) -> Iterator[str]:
+def _input_notes(inputs: Inputs) -> Iterator[str]:
+    data = inputs.data
     if data.query is not None:
         yield f"Value and coverage are those of the {data.query.shape[0]:,} query rows."
     if data.existing is not None:
         yield f"Value and coverage are the gain over the {data.existing.shape[0]:,} existing rows."
-    if data.is_candidate is not None:
-        yield f"Only {data.is_candidate.sum():,} rows were candidates, and coverage 1 is what those can reach."
-    if data.sample_weight is not None:
-        where = "the shares of all rows" + (
-            " only, as query rows count once each" if data.query is not None else " too"
-        )
-        yield f"Rows count by sample_weight, in {where}."
+    if inputs.n_candidates is not None:
+        yield f"Only {inputs.n_candidates:,} rows were candidates, and coverage 1 is what those can reach."
+    if inputs.is_weighted:
+        where = "too" if data.query is None else "only, as query rows count once each"
+        yield f"Rows count by {named('sample_weight')}, in the shares of all rows {where}."
 
 
-def _rounding_note(columns: dict[str, Any], size: int) -> list[str]:
-    if "low" not in columns:
-        return []
-    outside = np.maximum(columns["low"] - columns["share"], columns["share"] - columns["high"]) * size
-    is_rounded = 1e-6 < outside.max() < 1
-    return ["Rows are whole, so a share may lie outside its bounds by less than one row."] * bool(is_rounded)
+def _share_notes(columns: dict[str, Any], size: int) -> Iterator[str]:
+    if "low" in columns:
+        outside = np.maximum(columns["low"] - columns["share"], columns["share"] - columns["high"]) * size
+        if 1e-6 < outside.max() < 1:
+            yield "Rows are whole, so a share may lie outside its bounds by less than one row."
+    if columns["coverage"] is not None and (columns["coverage"] < -5e-4).any():
+        yield "Coverage can fall below 0 where a group, or a class within it, has too few selected rows or none."
 
 
-def _negative_coverage_note(columns: dict[str, Any]) -> list[str]:
-    if columns["coverage"] is None or not (columns["coverage"] < -5e-4).any():
-        return []
-    return ["Coverage can fall below 0 where a group, or a class within it, has too few selected rows or none."]
+def _is_on_pool(inputs: Inputs) -> bool:
+    return inputs.pool_size is not None and inputs.pool_size < inputs.ground.sizes.sum()
 
 
-def _totals(request: Request, result: FitResult) -> dict[str, str]:
+def _pool_notes(inputs: Inputs) -> Iterator[str]:
+    if not _is_on_pool(inputs):
+        return
+    weighted = "" if inputs.data.sample_weight is None else ", each weighted by the rows it stands for"
+    yield (
+        f"Value and coverage are measured on the pool of {inputs.pool_size:,} rows that the stream kept"
+        f"{weighted}. On all rows they may differ. Row counts and shares are those of the whole stream."
+    )
+    if inputs.encoder:
+        yield "What is said of each column was judged from the pool too."
+
+
+def _totals(request: Request, result: FitResult, is_on_pool: bool) -> dict[str, str]:
     value = result.evaluation.value
     has_budget = isinstance(request.path, BudgetShares)
     totals = {}
     if has_budget:
         totals["Budget"] = f"{result.level:,.6g}"
     totals["Value"] = f"{result.reported(value):,.8g}"
-    totals["Coverage"] = f"{result.coverage(value):.4f}" + ("" if result.value_range.is_exact else " (estimated)")
+    totals["Coverage"] = f"{result.coverage(value):.4f}"
+    if is_on_pool:
+        totals["Coverage"] += " (on the pool)"
+    elif not result.value_range.is_exact:
+        totals["Coverage"] += " (estimated)"
     if result.target is not None:
         verdict = "reached" if result.reached else "NOT reached"
         totals["Target"] = f"{verdict} ({both_numbers(result, result.target)})"

@@ -12,10 +12,12 @@ from fairselect._inputs.labels import as_columns
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing
 
-PER_ROW = ("groups", "costs", "sample_weight", "scores", "difficulty")
+NUMBERS = ("costs", "sample_weight", "scores")
+"""One number for each row of X, which `Rows` holds under the same name."""
+PER_ROW = ("groups", *NUMBERS, "difficulty")
 """One entry for each row of X."""
-ROW_SETS = ("initial", "candidates")
-"""A mask of X's rows, or positions."""
+ROW_SETS = {"initial": "is_initial", "candidates": "is_candidate"}
+"""A mask of X's rows, or positions; and the mask's name in `Rows`."""
 OTHER_ROWS = ("query", "existing")
 """Rows of their own, with X's columns."""
 FIT_ARGUMENTS = (*PER_ROW, *ROW_SETS, *OTHER_ROWS)
@@ -50,13 +52,6 @@ def read_numbers(values: Any, name: str, may_be_negative: bool = False) -> Array
             "Give them in a larger unit, or drop the rows that must not be selected."
         )
     return numbers
-
-
-def read_weights(values: Any) -> Array:
-    weights = read_numbers(values, "sample_weight")
-    if not weights.any():
-        raise ValueError("sample_weight is zero for every row, so there is nothing to represent. Give some row weight.")
-    return weights
 
 
 def aligned(values: Any, name: str, X: Any, n_rows: int) -> Any:

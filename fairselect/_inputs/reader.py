@@ -1,14 +1,15 @@
 """Everything that ``fit`` is given, checked against each other."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fairselect._containers.kinds import column_names, count_rows
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
-from fairselect._inputs.arguments import OTHER_ROWS, PER_ROW, aligned, read_numbers, read_row_set, read_weights
+from fairselect._core.rows import Rows
+from fairselect._inputs.arguments import NUMBERS, OTHER_ROWS, PER_ROW, ROW_SETS, aligned, read_numbers, read_row_set
 from fairselect._inputs.features import as_matrix, split_columns
 from fairselect._inputs.labels import Labels, as_columns, combine, encode, holds_classes
 from fairselect._inputs.marginals import listed_names, read_marginals
@@ -17,8 +18,7 @@ from fairselect._inputs.parameters import as_encoder
 from fairselect._tables.encoder import TableEncoder
 from fairselect._utils.arrays import Array, Matrix
 from fairselect._utils.warnings import listing
-
-_Y_IS_NOT_CLASSES = "none, as y does not look like class labels"
+from fairselect._utils.wording import named
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,11 @@ class Inputs:
     """Where the groups came from, in words."""
     has_discarded_y: bool
     encoder: TableEncoder | None
+    is_weighted: bool
+    n_candidates: int | None
+    """None if every row is one."""
+    pool_size: int | None = None
+    """How many rows a stream has kept, if ``data`` holds only those."""
 
     @property
     def X(self) -> Matrix:
@@ -42,10 +47,24 @@ class Inputs:
         return self.data.strata
 
 
-def read_inputs(
+class Given(NamedTuple):
+    """What can be read from any part of the data alone: the whole of X, or one chunk of a stream."""
+
+    rows: Rows
+    """As one group, and without features if those have yet to be encoded."""
+    table: Any
+    """X's feature columns."""
+    y: Any
+    groups: Any
+    group_names: list[Any] | None
+    others: dict[str, Any]
+    """``query`` and ``existing``, with the table's columns."""
+
+
+def read_given(
     X: Any, y: Any = None, *, group_by: Any = None, cost_by: Any = None, features: Any = "numeric",
-    marginals: bool = False, **arguments: Any,
-) -> Inputs:  # fmt: skip
+    **arguments: Any,
+) -> Given:  # fmt: skip
     """``arguments`` are those of ``fit`` (see `FIT_ARGUMENTS`), and None for one means that it was not given."""
     given = {name: value for name, value in arguments.items() if value is not None}
     table, group_columns, cost_column = split_columns(X, group_by, cost_by)
@@ -55,9 +74,7 @@ def read_inputs(
         if parameter is not None:
             given[name] = columns
 
-    encoder = as_encoder(features)
-    # Encoding may take long, so it waits until all else is checked.
-    matrix = None if encoder else as_matrix(table)
+    matrix = None if as_encoder(features) else as_matrix(table)
     n_rows = count_rows(table if matrix is None else matrix)
     y = aligned(y, "y", X, n_rows)
     group_names = None
@@ -66,27 +83,45 @@ def read_inputs(
         columns = [column for part in given["groups"] for column in as_columns(aligned(part, "groups", X, n_rows))]
         given["groups"] = np.stack([column.astype(object) for column in columns], axis=1)
     given |= {name: aligned(given[name], name, X, n_rows) for name in PER_ROW if name in given}
-    if marginals:
-        by_column, labels, strata, grouping = read_marginals(y, given.get("groups"), group_by, group_names)
-    else:
-        by_column, (labels, strata, grouping) = None, _groups_and_strata(y, given.get("groups"), group_by, n_rows)
-    weights = read_weights(given["sample_weight"]) if "sample_weight" in given else None
-    scores = read_numbers(given["scores"], "scores", may_be_negative=True) if "scores" in given else None
-    ground = replace(_ground_set(labels, weights, given, X), marginals=by_column)
-    others = {name: like_X(given[name], name, X, table) for name in OTHER_ROWS if name in given}
 
-    if encoder:
-        matrix = as_matrix(encoder.fit_transform(table))
-    others = {name: other_matrix(rows, name, matrix, encoder) for name, rows in others.items() if rows is not None}
+    attributes = {name: read_numbers(given[name], name, name == "scores") for name in NUMBERS if name in given}
+    for name, mask in ROW_SETS.items():
+        if name in given:
+            attributes[mask] = np.bincount(read_row_set(given[name], name, X, n_rows), minlength=n_rows) > 0
+    one_group = np.zeros(n_rows, np.int64)
+    rows = Rows(matrix, one_group, one_group, **attributes)
+    _check_initial(rows)
+    others = {name: like_X(given[name], name, X, table) for name in OTHER_ROWS if name in given}
+    others = {name: other for name, other in others.items() if other is not None}
+    return Given(rows, table, y, given.get("groups"), group_names, others)
+
+
+def read_inputs(
+    X: Any, y: Any = None, *, group_by: Any = None, features: Any = "numeric", marginals: bool = False, **arguments: Any
+) -> Inputs:
+    """Takes what `read_given` takes."""
+    rows, table, y, groups, group_names, others = read_given(X, y, group_by=group_by, features=features, **arguments)
+    if marginals:
+        by_column, labels, strata, grouping = read_marginals(y, groups, group_by, group_names)
+        has_discarded_y = False
+    else:
+        classes = encode(y, "y") if y is not None and holds_classes(y) else None
+        by_column, (labels, strata) = None, _groups_and_strata(classes, groups, group_by, len(rows))
+        has_discarded_y = y is not None and classes is None and groups is None
+        grouping = grouping_in_words(groups is not None, group_by, classes is not None, has_discarded_y)
+    rows = replace(rows, groups=labels.codes, strata=strata)
+    ground = GroundSet.of(rows, labels.values, by_column)
+    check_totals(len(ground.candidates), ground.masses.sum())
+    if ground.is_candidate.all():
+        rows = replace(rows, is_candidate=None)
+
+    # Encoding may take long, so it waits until all else is checked.
+    if encoder := as_encoder(features):
+        rows = replace(rows, X=as_matrix(encoder.fit_transform(table)))
     data = Data(
-        matrix,
-        labels.codes,
-        strata,
-        column_names=None if encoder else _names_of_features(table, matrix),
-        sample_weight=weights,
-        is_candidate=None if ground.is_candidate.all() else ground.is_candidate,
-        scores=scores,
-        **others,
+        **rows.attributes(),
+        column_names=None if encoder else _names_of_features(table, rows.X),
+        **{name: other_matrix(other, name, rows.X, encoder) for name, other in others.items()},
     )
     names = column_names(X)
     return Inputs(
@@ -95,9 +130,28 @@ def read_inputs(
         n_columns=len(names) if names else data.X.shape[1],
         column_names=string_names(names),
         grouping=grouping,
-        has_discarded_y=grouping == _Y_IS_NOT_CLASSES,
+        has_discarded_y=has_discarded_y,
         encoder=encoder,
+        is_weighted=rows.sample_weight is not None,
+        n_candidates=None if rows.is_candidate is None else len(ground.candidates),
     )
+
+
+def check_totals(n_candidates: int, total_weight: float) -> None:
+    if not total_weight:
+        raise ValueError(
+            f"{named('sample_weight')} is zero for every row, so there is nothing to represent. Give some row weight."
+        )
+    if not n_candidates:
+        raise ValueError("candidates holds no row, so nothing can be selected. Pass None to allow all rows.")
+
+
+def grouping_in_words(has_groups: bool, group_by: Any, has_classes: bool, has_discarded_y: bool) -> str:
+    if has_groups:
+        return "as given" if group_by is None else f"by {group_by!r}"
+    if has_classes:
+        return "the classes in y"
+    return "none, as y does not look like class labels" if has_discarded_y else "none"
 
 
 def string_names(names: list[Any] | None) -> Array | None:
@@ -111,38 +165,20 @@ def _names_of_features(table: Any, matrix: Matrix) -> list[Any] | None:
     return names if names and len(names) == matrix.shape[1] else None
 
 
-def _ground_set(labels: Labels, weights: Array | None, given: dict[str, Any], X: Any) -> GroundSet:
-    n_rows = len(labels.codes)
-    initial = read_row_set(given.get("initial"), "initial", X, n_rows)
-    is_candidate = np.ones(n_rows, bool)
-    if "candidates" in given:
-        is_candidate = np.bincount(read_row_set(given["candidates"], "candidates", X, n_rows), minlength=n_rows) > 0
-    if not is_candidate.any():
-        raise ValueError("candidates holds no row, so nothing can be selected. Pass None to allow all rows.")
-    if len(barred := initial[~is_candidate[initial]]):
+def _check_initial(rows: Rows) -> None:
+    if rows.is_candidate is not None and len(barred := rows.initial[~rows.is_candidate[rows.initial]]):
         raise ValueError(
             f"initial holds the rows {listing(barred.tolist())}, which are not among the candidates. Add them to "
             "candidates or, if they should count toward no size or share, pass them as existing."
         )
-    costs = read_numbers(given["costs"], "costs") if "costs" in given else np.ones(n_rows)
-    sizes, masses = np.bincount(labels.codes), np.bincount(labels.codes, weights)
-    return GroundSet(labels.codes, labels.values, costs, initial, is_candidate, sizes, masses)
 
 
-def _groups_and_strata(y: Any, groups: Any, group_by: Any, n_rows: int) -> tuple[Labels, Array, str]:
-    classes = encode(y, "y") if y is not None and holds_classes(y) else None
+def _groups_and_strata(classes: Labels | None, groups: Any, group_by: Any, n_rows: int) -> tuple[Labels, Array]:
     if groups is not None:
         labels = encode(groups, "groups" if group_by is None else f"group_by={group_by!r}")
-        strata = combine(labels.codes, classes.codes) if classes else labels.codes
-        return labels, strata, "as given" if group_by is None else f"by {group_by!r}"
-    if classes:
-        return classes, classes.codes, "the classes in y"
-    codes = np.zeros(n_rows, np.int64)
-    return (
-        Labels(codes, ["all"]),
-        codes,
-        "none" if y is None else _Y_IS_NOT_CLASSES,
-    )
+        return labels, combine(labels.codes, classes.codes) if classes else labels.codes
+    labels = classes or Labels(np.zeros(n_rows, np.int64), ["all"])
+    return labels, labels.codes
 
 
 def _lists_columns(groups: Any, n_rows: int) -> bool:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.preprocessing import normalize
 
-from fairselect._core.data import Data
-from fairselect._core.shard import TASK_MEMORY, Shard, Shards, add_up, sample_size
+from fairselect._core.data import TASK_MEMORY, Data
+from fairselect._core.rows import Rows
+from fairselect._core.shard import Shards, add_up, sample_size
 from fairselect._similarity.choice import make_kernel
 from fairselect._similarity.distances import Euclidean, Rbf, settings_sample_size
 from fairselect._similarity.given import FunctionKernel
@@ -38,8 +39,8 @@ class Similarity:
 
 class Settled(NamedTuple):
     similarity: Similarity
-    sample: Shard
-    central: Shard
+    sample: Rows
+    central: Rows
     """The rows nearest the mean."""
 
 
@@ -55,7 +56,7 @@ def settle_similarity(kernel: Any, gamma: float | None, shards: Shards) -> Settl
     if name == "rbf":
         gamma = Rbf(Data.ungrouped(sample.X), gamma).gamma
     elif name == "euclidean":
-        warn_of_wild_rows(distances, lambda rows: shards.take(rows).X, shards.column_names, shards.n_rows)
+        warn_of_wild_rows(distances, lambda rows: shards.take(rows).X, shards.data.column_names, shards.n_rows)
         has_all_rows = len(sample) == shards.n_rows
         constant = Euclidean(Data.ungrouped(sample.X)).top if has_all_rows else 4 * float(distances.max()) or 1.0
     elif name is None:
@@ -63,13 +64,13 @@ def settle_similarity(kernel: Any, gamma: float | None, shards: Shards) -> Settl
     return Settled(Similarity(kernel, gamma, constant), sample, central)
 
 
-def sample_of(shards: Shards, size: int) -> Shard:
+def sample_of(shards: Shards, size: int) -> Rows:
     """The rows that a fit in one process samples, unless they are too wide for a task."""
     keys = np.concatenate(*shards.fold(add_up, _keys))
     return shards.take(sample_by_keys(keys, sample_size(shards, size)))
 
 
-def _keys(shard: Shard) -> tuple[list[Array]]:
+def _keys(shard: Rows) -> tuple[list[Array]]:
     return ([row_keys(shard.X)],)
 
 
@@ -78,11 +79,11 @@ def _chunks(X: Matrix, unit_length: bool) -> Iterator[Matrix]:
         yield normalize(chunk) if unit_length else chunk
 
 
-def _total(shard: Shard, unit_length: bool) -> tuple[Array]:
+def _total(shard: Rows, unit_length: bool) -> tuple[Array]:
     return (np.sum([np.asarray(chunk.sum(axis=0)).ravel() for chunk in _chunks(shard.X, unit_length)], axis=0),)
 
 
-def _squared_distances(shard: Shard, point: Array, unit_length: bool) -> tuple[list[Array]]:
+def _squared_distances(shard: Rows, point: Array, unit_length: bool) -> tuple[list[Array]]:
     distances = []
     for chunk in _chunks(shard.X, unit_length):
         if sparse.issparse(chunk):

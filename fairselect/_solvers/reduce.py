@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from fairselect._constraints.partition import FREE, PartitionConstraint
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.oracle import HasClients, Oracle
-from fairselect._core.shard import Shard, join
+from fairselect._core.rows import Rows, join
 from fairselect._solvers.greedy import Rule, extend
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.selection import Selection
@@ -20,33 +21,45 @@ _BY_DENSITY = 0.75
 """With costs, the other places go to the best rows at any price, which greedy by density passes over."""
 
 
+class Reduced(NamedTuple):
+    rows: Rows
+    n_queries: int = 0
+
+
 @dataclass(frozen=True)
 class Reducer:
     prepare: Callable[[Data], Oracle]
-    constant: float | None
+    data: Data
+    """What the fit knows besides the rows."""
     dearest: Array
     """The highest cost that each group can pay for a row."""
 
 
-def reduce_shard(shard: Shard, reducer: Reducer, quotas: Array) -> Shard:
+def reduce_shard(shard: Rows, reducer: Reducer, quotas: Array) -> Reduced:
     """``initial``, and each group's quota of other rows if it has that many."""
-    if (np.bincount(shard.groups[~shard.is_initial], minlength=len(quotas)) <= quotas).all():
-        return shard
-    data = shard.as_data(quotas, reducer.constant)
-    oracle = reducer.prepare(data)
-    problem = Problem(oracle, GroundSet.of_groups(data.groups, np.flatnonzero(shard.is_initial)))
-    problem.prices = np.maximum(shard.costs, FREE)  # the constraint counts rows, while costs still rank them
-    is_affordable = shard.costs <= reducer.dearest[shard.groups]
+    shard = replace(shard, sample_weight=shard.weights)
+    if (np.bincount(np.delete(shard.groups, shard.initial), minlength=len(quotas)) <= quotas).all():
+        return Reduced(shard)
+    data = reducer.data.for_shard(shard, quotas)
+    oracle, ground = reducer.prepare(data), GroundSet.of(data)
+    problem = Problem(oracle, replace(ground, costs=np.ones(len(shard))))
+    problem.prices = np.maximum(ground.costs, FREE)  # the constraint counts rows, while costs still rank them
+    is_affordable = ground.costs <= reducer.dearest[shard.groups]
     is_kept = _best_rows(problem, quotas[np.unique(shard.groups)], is_affordable)
-    shard = replace(shard, n_queries=shard.n_queries + problem.n_queries)
     if not isinstance(oracle, HasClients):
-        return shard.take(np.flatnonzero(is_kept))
+        return Reduced(shard.take(np.flatnonzero(is_kept)), problem.n_queries)
     kept, weights = oracle.summary(is_kept)
-    return replace(shard.take(kept), weights=weights)
+    return Reduced(replace(shard.take(kept), sample_weight=weights), problem.n_queries)
 
 
-def merge_and_reduce(shards: list[Shard], reducer: Reducer, quotas: Array) -> Shard:
-    return reduce_shard(join(shards), reducer, quotas)
+def merged(parts: list[Reduced]) -> Reduced:
+    return Reduced(join([part.rows for part in parts]), sum(part.n_queries for part in parts))
+
+
+def merge_and_reduce(parts: list[Reduced], reducer: Reducer, quotas: Array) -> Reduced:
+    rows, earlier_queries = merged(parts)
+    rows, n_queries = reduce_shard(rows, reducer, quotas)
+    return Reduced(rows, earlier_queries + n_queries)
 
 
 def _best_rows(problem: Problem, quotas: Array, is_affordable: Array) -> Array:

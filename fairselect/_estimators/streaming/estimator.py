@@ -10,9 +10,9 @@ from fairselect._containers.kinds import column_names, count_rows, is_dask
 from fairselect._core.data import Data
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.selector import Selector
-from fairselect._estimators.streaming.pool import Pool
-from fairselect._estimators.streaming.result import RESULTS, select_from
-from fairselect._estimators.streaming.rows import Chunk, check_stackable, like_earlier, read_chunk
+from fairselect._estimators.streaming.chunks import Chunk, check_stackable, like_earlier, read_chunk
+from fairselect._estimators.streaming.pool import Pool, from_format_2
+from fairselect._estimators.streaming.result import select_from
 from fairselect._estimators.streaming.sizing import check_labels, check_streamable
 from fairselect._inputs.features import split_columns
 from fairselect._inputs.parameters import as_encoder, as_seed, check_optional_inputs
@@ -20,6 +20,21 @@ from fairselect._inputs.reader import string_names
 from fairselect._utils.arrays import stored_values
 
 _USUAL_VALUES = 1e14
+
+
+class _Selected:
+    """An attribute of the selection. Selecting after every chunk would be slow, so it waits until one is read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, stream: "StreamingSelector | None", owner: type | None = None) -> Any:
+        if stream is None:
+            return self
+        selection = stream._select()
+        if self.name not in selection:
+            raise AttributeError(f"A stream through {type(stream.selector).__name__} has no {self.name}.")
+        return selection[self.name]
 
 
 class StreamingSelector(BaseSelector):
@@ -58,6 +73,22 @@ class StreamingSelector(BaseSelector):
     ({0: 4, 1: 4, 2: 4}, (12, 4))
     """
 
+    indices_ = _Selected()
+    ranking_ = _Selected()
+    subset_ = _Selected()
+    gains_ = _Selected()
+    weights_ = _Selected()
+    value_ = _Selected()
+    coverage_ = _Selected()
+    coverage_path_ = _Selected()
+    reached_ = _Selected()
+    group_counts_ = _Selected()
+    selected_groups_ = _Selected()
+    group_costs_ = _Selected()
+    budget_ = _Selected()
+    n_queries_ = _Selected()
+    _report_contents = _Selected()
+
     def __init__(self, selector: Selector) -> None:
         self.selector = selector
 
@@ -93,18 +124,19 @@ class StreamingSelector(BaseSelector):
             self._stream: dict[str, Any] = self._stream | {"is_outdated": True}
         return self
 
-    def __getattr__(self, name: str) -> Any:
-        if name in RESULTS:
-            if "_stream" not in vars(self):
-                raise NotFittedError(f"This StreamingSelector has no {name} yet. Call partial_fit with some rows.")
-            if not self._results:
-                self._results.update(select_from(Pool.from_plain(self._stream["pool"])))
-            if name in self._results:
-                return self._results[name]
-        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        stream = state.get("_stream")
+        if stream and "encoded" in stream["pool"]["parts"][0]:
+            state = state | {"_stream": stream | {"pool": from_format_2(stream["pool"])}}
+        super().__setstate__(state)
 
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *(("indices_", "subset_") if "_stream" in vars(self) else ())]
+    def _select(self) -> dict[str, Any]:
+        """The selection from the rows so far, which is kept until the next chunk."""
+        if "_stream" not in vars(self):
+            raise NotFittedError("This StreamingSelector has no selection yet. Call partial_fit with some rows.")
+        if not self._results:
+            self._results.update(select_from(Pool.from_plain(self._stream["pool"])))
+        return self._results
 
     def _check_request(self, n_rows: int, y: Any, **fit_params: Any) -> None:
         check_streamable(self.selector)
@@ -124,7 +156,7 @@ class StreamingSelector(BaseSelector):
             X = like_earlier(X, pool.parts[0].raw)
 
         chunk = read_chunk(pool.selector, X, None if pool.tally.has_discarded_y else y, given)
-        width = len(column_names(chunk.table) or ()) if chunk.matrix is None else chunk.matrix.shape[1]
+        width = len(column_names(chunk.table) or ()) if chunk.rows.X is None else chunk.rows.X.shape[1]
         if stream and width != stream["width"]:
             raise ValueError(
                 f"X has {width} features, but StreamingSelector is expecting {stream['width']} features as input. "
@@ -163,12 +195,12 @@ def _check_arguments(names: list[str], earlier: list[str]) -> None:
 
 def _check_values(pool: Pool, chunk: Chunk) -> None:
     """What the encoder or the objective refuses must not reach the buffer, where it would stop the stream."""
-    if chunk.matrix is None:
-        if pool.encoder is None and chunk.n_rows < pool.room:  # else it is about to be encoded
+    if chunk.rows.X is None:
+        if pool.encoder is None and len(chunk.rows) < pool.room:  # else it is about to be encoded
             as_encoder(pool.selector.features).set_params(text_model="tfidf").fit(chunk.table)  # type: ignore[union-attr]
         return
-    pool.objective._check_values(chunk.matrix)
-    largest = max(max(-float(part.min(initial=0)), float(part.max(initial=0))) for part in stored_values(chunk.matrix))
+    pool.objective._check_values(chunk.rows.X)
+    largest = max(max(-float(part.min(initial=0)), float(part.max(initial=0))) for part in stored_values(chunk.rows.X))
     if largest > _USUAL_VALUES:
-        probe = np.outer([0, largest], np.ones(chunk.matrix.shape[1]))
+        probe = np.outer([0, largest], np.ones(chunk.rows.X.shape[1]))
         pool.objective._prepare(Data.ungrouped(probe, is_part=True, scores=np.zeros(2)))

@@ -9,13 +9,13 @@ from scipy import sparse
 from sklearn.preprocessing import normalize
 
 from fairselect._containers.kinds import take_rows
-from fairselect._containers.stacking import copy_rows
+from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
-from fairselect._core.shard import Shard
+from fairselect._core.rows import Rows, join
 from fairselect._estimators.selector import Selector
-from fairselect._estimators.streaming.encoding import encoded_anew, has_new_values
+from fairselect._estimators.streaming.chunks import Chunk, feature_table
+from fairselect._estimators.streaming.encoding import fitted_anew, has_new_values
 from fairselect._estimators.streaming.merging import Clusters, summarised
-from fairselect._estimators.streaming.rows import Chunk, Rows, feature_table, join
 from fairselect._estimators.streaming.sieve import Sieve, draws
 from fairselect._estimators.streaming.sizing import group_limits, pool_quotas, reducing_objective
 from fairselect._estimators.streaming.tally import Tally
@@ -23,7 +23,7 @@ from fairselect._inputs.features import as_matrix
 from fairselect._inputs.parameters import as_encoder, as_objective
 from fairselect._solvers.reduce import Reducer, reduce_shard
 from fairselect._tables.encoder import TableEncoder
-from fairselect._utils.arrays import Array, Matrix, ratio
+from fairselect._utils.arrays import Array, ratio
 from fairselect._utils.threads import running
 from fairselect.objectives._base import Objective
 from fairselect.objectives._facility_location.objective import FacilityLocation
@@ -43,6 +43,7 @@ class Pool:
     seed: int
     tally: Tally = field(default_factory=Tally)
     parts: tuple[Rows, ...] = ()
+    """They hold features only if those were encoded. Numeric ones are read from ``raw``, not stored twice."""
     room: int = _LEAST_BUFFER
     """How many more rows the buffer takes."""
     is_settled: bool = False
@@ -62,18 +63,18 @@ class Pool:
     def add(self, chunk: Chunk) -> None:
         """In steps, so that a large chunk needs no large buffer."""
         start = 0
-        while start < chunk.n_rows:
-            width = 1 if chunk.matrix is None else chunk.matrix.shape[1]
+        while start < len(chunk.rows):
+            width = 1 if chunk.rows.X is None else chunk.rows.X.shape[1]
             step = min(_STEP_ROWS, _STEP_ENTRIES // width + 1) if self.sieve else self.room
-            start += self._take_in(chunk, np.arange(start, min(start + step, chunk.n_rows)))
+            start += self._take_in(chunk, np.arange(start, min(start + step, len(chunk.rows))))
             if len(self.parts) > _MOST_PARTS:
-                self.parts = (self.parts[0], join(list(self.parts[1:])))
+                self.parts = (self.parts[0], join(self.parts[1:]))
             if not self.room:
                 self._reduce()
 
     def settle(self) -> None:
         """Decide what the rows so far can tell: whether y holds classes, and how to encode a table."""
-        rows = join(list(self.parts))
+        rows = join(self.parts)
         if not self.is_settled:
             self.tally, strata = self.tally.settled(rows.strata)
             rows, self.is_settled = replace(rows, strata=strata), True
@@ -81,79 +82,75 @@ class Pool:
             table = feature_table(self.selector, rows.raw)
             has_grown = self.tally.n_rows >= _GROWTH_BETWEEN_ENCODINGS * self.n_rows_at_encoding
             if self.encoder is None or has_grown or has_new_values(self.encoder, table):
-                self.encoder, encoded = encoded_anew(blank, self.encoder, table)
-                rows, self.means, self.variances = replace(rows, encoded=encoded), None, None
+                self.encoder = fitted_anew(blank, self.encoder, table)
+                rows, self.means, self.variances = replace(rows, X=self.encoder.transform(table)), None, None
                 self.n_rows_at_encoding = self.tally.n_rows
         self.parts = (rows,)
 
     def rows(self) -> Rows:
-        """With weights that add up to the size of each group, and of each stratum if all still have a row."""
-        rows, tally = join(list(self.parts)), self.tally
-        weights = rows.weights
-        for codes, sizes in ((rows.strata, tally.sizes), (tally.groups[rows.strata], tally.group_sizes)):
+        """With features, and weights that add up to the size of each group, and of each stratum if all have a row."""
+        rows, tally = join(self.parts), self.tally
+        groups, weights = tally.groups[rows.strata], rows.weights
+        for codes, sizes in ((rows.strata, tally.sizes), (groups, tally.group_sizes)):
             weights = weights * ratio(sizes, np.bincount(codes, weights, len(sizes)))[codes]
-        return replace(rows, weights=weights)
-
-    def features(self, rows: Rows) -> Matrix:
-        return as_matrix(feature_table(self.selector, rows.raw)) if rows.encoded is None else rows.encoded
+        X = rows.X if self.encoder else as_matrix(feature_table(self.selector, rows.raw))
+        return replace(rows, X=X, groups=groups, sample_weight=weights)
 
     def ground(self, rows: Rows) -> GroundSet:
         """The pool's rows, with the sizes of the groups in the whole stream."""
-        tally, n_rows = self.tally, len(rows)
-        costs = np.ones(n_rows) if rows.costs is None else rows.costs
-        nothing, everything, sizes = np.empty(0, np.int64), np.ones(n_rows, bool), tally.group_sizes
-        return GroundSet(tally.groups[rows.strata], tally.labels, costs, nothing, everything, sizes, sizes)
+        sizes = self.tally.group_sizes
+        return replace(GroundSet.of(rows, self.tally.labels), sizes=sizes, masses=sizes)
 
     def _take_in(self, chunk: Chunk, rows: Array) -> int:
         """Returns how many of the chunk's rows it got through before the buffer was full."""
         encoded = self.encoder.transform(take_rows(chunk.table, rows)) if self.encoder else None
         positions, chances = self.tally.n_rows + np.arange(len(rows)), np.ones(len(rows))
         if self.sieve:
-            features = chunk.matrix[rows[0] : rows[-1] + 1] if encoded is None else encoded  # type: ignore[index]
+            features = chunk.rows.X[rows[0] : rows[-1] + 1] if encoded is None else encoded
             chances = self.sieve.chances(features, self.tally.counted(chunk, rows)[1])
         kept = np.flatnonzero(draws(positions, self.seed) < chances)[: self.room]
         n_done = int(kept[-1]) + 1 if len(kept) == self.room else len(rows)
         self.tally, strata = self.tally.counted(chunk, rows[:n_done])
         if len(kept):
-            costs, scores = (None if values is None else values[rows[kept]] for values in (chunk.costs, chunk.scores))
-            raw, encoded = copy_rows(chunk.raw, rows[kept]), None if encoded is None else encoded[kept]
-            self.parts += (Rows(raw, positions[kept], strata[kept], 1 / chances[kept], costs, scores, encoded),)
+            taken = replace(chunk.rows, X=None).take(rows[kept])
+            X = None if encoded is None else encoded[kept]
+            weights = 1 / chances[kept]
+            self.parts += (replace(taken, X=X, positions=positions[kept], strata=strata[kept], sample_weight=weights),)
             self.room -= len(kept)
         return n_done
 
     def _reduce(self) -> None:
         self.settle()
         rows = self.rows()
-        ground, X = self.ground(rows), self.features(rows)
+        ground = self.ground(rows)
         quotas = pool_quotas(self.selector, self.objective, ground)
         # Under any other objective, or with costs, a row may be valuable for reasons that its distance does not show.
         kernel = self.objective.kernel if isinstance(self.objective, FacilityLocation) and rows.costs is None else None
         with running(1 if self.objective._runs_user_code() else self.selector.n_jobs):
-            if isinstance(kernel, str) and not sparse.issparse(X):
-                kept, weights = self._merged(rows, normalize(X) if kernel == "cosine" else X, ground, quotas)
+            if isinstance(kernel, str) and not sparse.issparse(rows.X):
+                kept = self._merged(rows, normalize(rows.X) if kernel == "cosine" else rows.X, quotas)
             else:
-                kept, weights = self._best(rows, X, ground, quotas)
+                kept = self._best(rows, ground, quotas)
             if kernel is not None:
-                self.sieve = Sieve.of_pool(X[kept], weights, rows.strata[kept], self.tally.sizes, kernel == "cosine")
-        self.parts = (replace(rows.take(kept), weights=weights),)
+                self.sieve = Sieve.of_pool(kept.X, kept.weights, kept.strata, self.tally.sizes, kernel == "cosine")
+        self.parts = (kept if self.encoder else replace(kept, X=None),)
         self.room = max(_LEAST_BUFFER, len(kept) // 2)
 
-    def _merged(self, rows: Rows, X: Array, ground: GroundSet, quotas: Array) -> tuple[Array, Array]:
+    def _merged(self, rows: Rows, X: Array, quotas: Array) -> Rows:
         X = X.astype(np.result_type(X, np.float32), copy=False)
         means, variances = X.copy(), np.zeros(len(rows))
         if self.means is not None:
             means[: len(self.means)], variances[: len(self.means)] = self.means, self.variances
-        clusters = summarised(X, Clusters(rows.weights, means, variances), rows.strata, ground.groups, quotas)
+        clusters = summarised(X, Clusters(rows.weights, means, variances), rows.strata, rows.groups, quotas)
         kept, (weights, self.means, self.variances) = clusters
-        return kept, weights
+        return replace(rows.take(kept), sample_weight=weights)
 
-    def _best(self, rows: Rows, X: Matrix, ground: GroundSet, quotas: Array) -> tuple[Array, Array]:
+    def _best(self, rows: Rows, ground: GroundSet, quotas: Array) -> Rows:
         dearest = group_limits(self.selector, ground) if self.selector._has_costs else np.full(len(quotas), np.inf)
-        places, is_initial = np.arange(len(rows)), np.zeros(len(rows), bool)
-        shard = Shard(X, places, ground.groups, rows.strata, ground.costs, is_initial, rows.weights, scores=rows.scores)
-        shard = reduce_shard(shard, Reducer(reducing_objective(self.objective)._prepare, None, dearest), quotas)
-        self.n_queries += shard.n_queries
-        return shard.positions, shard.weights
+        reducer = Reducer(reducing_objective(self.objective)._prepare, Data(**rows.attributes()), dearest)
+        kept, n_queries = reduce_shard(rows, reducer, quotas)
+        self.n_queries += n_queries
+        return kept
 
     def to_plain(self) -> dict[str, Any]:
         """In built-in types, so that pickles do not depend on private classes."""
@@ -168,3 +165,10 @@ class Pool:
         parts, sieve = tuple(Rows(**part) for part in state["parts"]), state["sieve"] and Sieve(**state["sieve"])
         fields: dict[str, Any] = state | {"tally": Tally(**state["tally"]), "parts": parts, "sieve": sieve}
         return cls(**fields)
+
+
+def from_format_2(state: dict[str, Any]) -> dict[str, Any]:
+    """A plain pool of that format, as it is stored now."""
+    renamed = {"weights": "sample_weight", "encoded": "X"}
+    parts = [{renamed.get(name, name): values for name, values in part.items()} for part in state["parts"]]
+    return state | {"parts": tuple(part | {"groups": part["strata"]} for part in parts)}

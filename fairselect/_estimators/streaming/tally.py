@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._estimators.streaming.rows import Chunk
+from fairselect._estimators.streaming.chunks import Chunk
 from fairselect._inputs.labels import Labels, holds_classes
 from fairselect._utils.arrays import Array
 
@@ -37,7 +37,7 @@ class Tally:
 
     def counted(self, chunk: Chunk, rows: Array) -> tuple["Tally", Array]:
         """The tally with these rows of the chunk, and their strata."""
-        absent = Labels(np.broadcast_to(0, chunk.n_rows), [None])
+        absent = Labels(np.broadcast_to(0, len(chunk.rows)), [None])
         groups, classes = chunk.groups or absent, absent if self.has_discarded_y else chunk.classes or absent
         pairs = groups.codes[rows] * len(classes.values) + classes.codes[rows]
         distinct, firsts, inverse = np.unique(pairs, return_index=True, return_inverse=True)

@@ -9,7 +9,8 @@ from sklearn.base import clone
 from fairselect._core.clients import Clients
 from fairselect._core.data import Data
 from fairselect._core.oracle import Oracle
-from fairselect._core.shard import Shard, ShardedObjective, Shards, add_up
+from fairselect._core.rows import Rows
+from fairselect._core.shard import ShardedObjective, Shards, add_up
 from fairselect._core.values import Evaluation, ValueRange
 from fairselect._similarity.distances import DistanceKernel
 from fairselect._similarity.sharded import Similarity, settle_similarity
@@ -42,7 +43,7 @@ class ShardedFacility(ShardedObjective):
         if not is_exact:
             self.notes.append("Coverage is an estimate: for the value of all rows, each was compared with a sample.")
 
-    def _oracle(self, pool: Shard, data: Data) -> Oracle:
+    def _oracle(self, pool: Rows, data: Data) -> Oracle:
         objective = self.objective
         clients = Clients(data, data.strata if objective.within_groups else None)
         kernel = self.similarity.on(pool.X)
@@ -50,10 +51,10 @@ class ShardedFacility(ShardedObjective):
         instance = FacilityInstance(data, kernel, clients, objective.n_neighbors, objective.monotone)
         return objective._with_redundancy(_PooledFacility(instance, self, pool))
 
-    def group_coverage(self, selected: Shard) -> None:
+    def group_coverage(self, selected: Rows) -> None:
         return None
 
-    def evaluate(self, order: Shard) -> Evaluation:
+    def evaluate(self, order: Rows) -> Evaluation:
         gains, stands_for, left, places = self.shards.fold(
             add_up, serve_shard, self.similarity, order, self.objective.within_groups, self._n_groups
         )
@@ -63,7 +64,7 @@ class ShardedFacility(ShardedObjective):
 
 
 class _PooledFacility(FacilityOracle):
-    def __init__(self, instance: FacilityInstance, whole: ShardedFacility, pool: Shard) -> None:
+    def __init__(self, instance: FacilityInstance, whole: ShardedFacility, pool: Rows) -> None:
         super().__init__(instance, bool(whole.objective.within_groups))
         self.traits = replace(self.traits, surrogate=True, offset=whole.offset)
         self._whole, self._pool = whole, pool
@@ -82,7 +83,7 @@ class _PooledFacility(FacilityOracle):
 
 
 def serve_shard(
-    shard: Shard, similarity: Similarity, order: Shard, within_strata: bool, n_groups: int
+    shard: Rows, similarity: Similarity, order: Rows, within_strata: bool, n_groups: int
 ) -> tuple[Array, Array, Array, list[Array]]:
     """Each pick's gain and how many rows it serves, each group's dissimilarity, and each row's place in the order."""
     kernel, clients, picks = similarity.between(shard.X, order.X)
@@ -108,7 +109,7 @@ def serve_shard(
 
 
 def _extremes(
-    shard: Shard, similarity: Similarity, medoids: Shard, sample: Shard, within_strata: bool, n_groups: int
+    shard: Rows, similarity: Similarity, medoids: Rows, sample: Rows, within_strata: bool, n_groups: int
 ) -> tuple[Array, Array, float]:
     """Each group's dissimilarity to each of the medoids, the same if all rows were selected, and the sum of tops."""
     kernel, clients, tried = similarity.between(shard.X, medoids.X)

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from fairselect._core.shard import Shard, ShardedObjective, Shards, add_up
+from fairselect._core.rows import Rows
+from fairselect._core.shard import ShardedObjective, Shards, add_up
 from fairselect._core.values import ValueRange
 from fairselect._utils.arrays import Array, group_totals, ratio
 from fairselect.objectives._feature_based.oracle import CONCAVE, group_values
@@ -15,11 +16,11 @@ class ShardedFeatures(ShardedObjective):
         self._concave = CONCAVE[objective.concave]
         self.value_range = ValueRange(0.0, float(self._concave(self._totals.sum(axis=0)).sum()))
 
-    def group_coverage(self, selected: Shard) -> Array:
+    def group_coverage(self, selected: Rows) -> Array:
         totals = group_totals(selected.X, selected.groups, self._totals.shape[0])
         return ratio(group_values(totals, self._concave), group_values(self._totals, self._concave))
 
 
-def _checked_totals(shard: Shard, objective: Any, n_groups: int) -> tuple[Any]:
+def _checked_totals(shard: Rows, objective: Any, n_groups: int) -> tuple[Any]:
     objective._check_values(shard.X)
     return (group_totals(shard.X, shard.groups, n_groups),)

@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.base import clone
 
 from fairselect._core.data import Data
-from fairselect._core.shard import Shard, ShardedObjective, Shards, add_up
+from fairselect._core.rows import Rows
+from fairselect._core.shard import ShardedObjective, Shards, add_up
 from fairselect._core.values import ValueRange
 from fairselect._similarity.sharded import Similarity, sample_of, settle_similarity
 from fairselect._utils.arrays import Array
@@ -30,7 +31,7 @@ class ShardedLogDet(ShardedObjective):
             self.value_range = ValueRange(0.0, float(values[-1]), is_exact=False)
             self.notes.append(estimate_note(len(sample)))
 
-    def group_coverage(self, selected: Shard) -> Array | None:
+    def group_coverage(self, selected: Rows) -> Array | None:
         """The mean similarity to the most similar selected row."""
         if callable(self.objective.kernel) or not len(selected):
             return None
@@ -39,6 +40,6 @@ class ShardedLogDet(ShardedObjective):
         return 1 - left / sizes / (self.constant or 1)
 
 
-def _dissimilarities(shard: Shard, similarity: Similarity, selected: Shard, n_groups: int) -> tuple[Array]:
+def _dissimilarities(shard: Rows, similarity: Similarity, selected: Rows, n_groups: int) -> tuple[Array]:
     kernel, clients, picks = similarity.between(shard.X, selected.X)
     return (np.bincount(shard.groups, kernel.least_dissimilarities(clients, picks), n_groups),)

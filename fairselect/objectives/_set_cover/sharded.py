@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from fairselect._core.shard import Shard, ShardedObjective, Shards, add_up
+from fairselect._core.rows import Rows
+from fairselect._core.shard import ShardedObjective, Shards, add_up
 from fairselect._core.values import ValueRange
 from fairselect._utils.arrays import Array, group_totals, ratio
 from fairselect.objectives._set_cover.oracle import is_touched
@@ -18,10 +19,10 @@ class ShardedCover(ShardedObjective):
         self.value_range = ValueRange(0.0, float(self._weights.sum()))
         self.most_useful = int(np.count_nonzero(self._weights))
 
-    def group_coverage(self, selected: Shard) -> Array:
+    def group_coverage(self, selected: Rows) -> Array:
         touched = self._touched > 0
         return ratio(touched @ (self._weights * is_touched(selected.X)), touched @ self._weights)
 
 
-def _times_touched(shard: Shard, n_groups: int) -> tuple[Any]:
+def _times_touched(shard: Rows, n_groups: int) -> tuple[Any]:
     return (group_totals(shard.X != 0, shard.groups, n_groups),)
