@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fairselect._containers.column import Column
 from fairselect._utils.arrays import Array
 
 # What pandas and Dask call an unnamed index when they write it out.
@@ -44,13 +45,19 @@ def is_arrow_table(value: Any) -> bool:
     return is_from(value, "pyarrow", "Table", "RecordBatch")
 
 
+def is_column_dict(value: Any) -> bool:
+    return isinstance(value, dict) and len(value) > 0 and all(isinstance(column, Column) for column in value.values())
+
+
 def is_hugging_face(value: Any) -> bool:
     # Not plain "datasets", which many projects use as the name of a module of their own.
     return is_from(value, "datasets.arrow_dataset", "Dataset")
 
 
 def all_column_names(value: Any) -> list[Any] | None:
-    """Those of a frame, an Arrow table or a Hugging Face dataset. None for anything else."""
+    """Those of a frame, an Arrow table, a dict of columns or a Hugging Face dataset. None for anything else."""
+    if is_column_dict(value):
+        return list(value)
     if is_frame(value):
         return list(value.columns)
     if is_arrow_table(value):
@@ -73,6 +80,8 @@ def column_names(value: Any) -> list[Any] | None:
 
 def take_columns(table: Any, names: list[Any]) -> Any:
     """Those of a Hugging Face dataset come as an Arrow table."""
+    if is_column_dict(table):
+        return {name: table[name] for name in names}
     if is_hugging_face(table):
         if table.format["type"] == "custom":
             raise ValueError(
@@ -104,6 +113,8 @@ def from_tensor(value: Any) -> Any:
 
 
 def count_rows(value: Any) -> int:
+    if is_column_dict(value):
+        return len(next(iter(value.values())))
     if is_from(value, "dask.array", "Array") and np.isnan(value.shape[0]):
         return int(value.copy().compute_chunk_sizes().shape[0])
     if is_dask(value):
@@ -120,6 +131,10 @@ def count_rows(value: Any) -> int:
 
 def take_rows(value: Any, rows: Array) -> Any:
     """``value[rows]``, in the same kind of container."""
+    if is_column_dict(value):
+        return {name: column.take(rows) for name, column in value.items()}
+    if isinstance(value, Column):
+        return value.take(rows)
     if is_pandas(value):
         return value.iloc[rows]
     if sparse.issparse(value):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fairselect._containers.kinds import is_arrow, is_from, is_hugging_face, is_pandas, take_rows
+from fairselect._containers.column import Column, concatenate
+from fairselect._containers.kinds import is_arrow, is_column_dict, is_from, is_hugging_face, is_pandas, take_rows
 from fairselect._utils.arrays import Array
 
 
@@ -47,6 +48,10 @@ def stack_rows(parts: Sequence[Any]) -> Any:
     first = parts[0]
     if len(parts) == 1:
         return first
+    if is_column_dict(first):
+        return {name: concatenate([part[name] for part in parts]) for name in first}
+    if isinstance(first, Column):
+        return concatenate(parts)
     if sparse.issparse(first):
         return type(first)(sparse.vstack(parts))
     if isinstance(first, list):

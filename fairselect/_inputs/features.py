@@ -9,12 +9,20 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
+from fairselect._containers.cells import (
+    as_numbers,
+    as_objects,
+    as_vectors,
+    is_column,
+    is_vector,
+    read_cells,
+    split_table,
+)
 from fairselect._containers.kinds import (
     all_column_names,
     column_names,
     from_lazy_column,
     from_tensor,
-    is_arrow,
     is_frame,
     is_from,
     is_hugging_face,
@@ -22,23 +30,22 @@ from fairselect._containers.kinds import (
     is_pandas_na,
     take_columns,
 )
-from fairselect._inputs.columns import columns_of, is_vector, numbers_in
 from fairselect._utils.arrays import Array, Matrix, row_chunks
 from fairselect._utils.warnings import listing
 
-_ENCODE = "Encode them as numbers (OneHotEncoder, pandas.get_dummies), drop them, or name them in group_by."
+_ENCODE = "Set features='table', encode them as numbers (OneHotEncoder), drop them, or name them in group_by."
 _EMBED = "For images, use fairselect.vision.ResNet18Embedder."
 
 
-def as_matrix(X: Any) -> Matrix:
+def as_matrix(X: Any, allow_nan: bool = False) -> Matrix:
     X = split_columns(X, None, None)[0]
     names = column_names(X)
     if _is_sparse_frame(X):
-        X = X.sparse.to_coo()
+        X = _sparse_values(X)
     elif names is not None:
         X, names = _table_values(X, names)
     matrix = _canonical_sparse(X) if sparse.issparse(X) else _dense(X)
-    _check_finite(matrix, names)
+    _check_finite(matrix, names, allow_nan)
     return matrix
 
 
@@ -93,7 +100,7 @@ def _table_values(table: Any, names: list[Any]) -> tuple[Array, list[Any]]:
     if len(kinds) == 1 and isinstance(kind := kinds.pop(), np.dtype) and kind.kind in "biuf":
         return table.to_numpy(), names
     parts: list[Any] = [
-        numbers_in(column, f"X's column {name!r}") for name, column in zip(names, columns_of(table), strict=True)
+        _numbers_in(column, f"X's column {name!r}") for name, column in zip(names, split_table(table), strict=True)
     ]
     if refused := [name for name, part in zip(names, parts, strict=True) if part is None]:
         raise TypeError(f"X's columns {listing(refused)} hold text or other non-numeric values. {_ENCODE}")
@@ -103,6 +110,31 @@ def _table_values(table: Any, names: list[Any]) -> tuple[Array, list[Any]]:
     dtype = np.float32 if all(part.dtype == np.float32 for part in parts) else np.float64
     values = np.empty((len(table), len(sources)), dtype, order="F")
     return np.concatenate(parts, axis=1, out=values) if parts else values, sources
+
+
+def _numbers_in(column: Any, name: str) -> Array | None:
+    """An array of shape (n_rows, width) with NaN for what is missing, or None if the column holds something else."""
+    if is_from(kind := getattr(column, "type", None), "pyarrow", "FixedShapeTensorType") and len(kind.shape) > 1:
+        return None  # Its cells come flattened, and would pass for vectors.
+    values, codes = read_cells(column)
+    numbers = as_numbers(values) if values.dtype == object else values
+    if numbers is None and (numbers := as_vectors(values)) is None:
+        _refuse_unequal_vectors(values, name)
+        return None
+    if numbers.dtype.kind not in "biuf" or numbers.ndim > 2:
+        return None
+    if codes is not None:
+        numbers = numbers[codes]
+    return numbers[:, np.newaxis] if numbers.ndim == 1 else numbers
+
+
+def _refuse_unequal_vectors(cells: Array, name: str) -> None:
+    by_length = {len(cell): cell for cell in cells if is_vector(cell) and len(cell)}
+    if len(by_length) > 1 and all(as_vectors(as_objects([cell])) is not None for cell in by_length.values()):
+        raise ValueError(
+            f"The vectors in {name} differ in length, from {min(by_length)} to {max(by_length)}. "
+            "Every row needs the same features. Turn lists of tags into columns with MultiLabelBinarizer."
+        )
 
 
 def _dense(X: Any) -> Matrix:
@@ -130,9 +162,9 @@ def _column_of_vectors(X: Any) -> Array | None:
     """As in ``frame["embedding"]``, or that column's own array."""
     if isinstance(X, np.ndarray) and X.dtype == object and X.shape[1:] in ((), (1,)):
         X = X.ravel()
-    elif not (is_pandas(X) or is_arrow(X) or is_from(X, "polars", "Series")):
+    elif not is_column(X):
         return None
-    values = numbers_in(X, "X")
+    values = _numbers_in(X, "X")
     return values if values is not None and values.shape[1] > 1 else None
 
 
@@ -164,6 +196,14 @@ def _is_sparse_frame(X: Any) -> bool:
     )
 
 
+def _sparse_values(frame: Any) -> Matrix:
+    import pandas
+
+    if len(set(frame.dtypes)) > 1:  # For booleans beside numbers, pandas would choose objects.
+        frame = frame.astype(pandas.SparseDtype(np.float64, 0))
+    return frame.sparse.to_coo()
+
+
 def _canonical_sparse(X: Any) -> Matrix:
     X = sparse.csr_array(check_array(X, accept_sparse="csr", copy=True, ensure_all_finite=False, input_name="X"))
     X.sum_duplicates()
@@ -171,15 +211,17 @@ def _canonical_sparse(X: Any) -> Matrix:
     return X.astype(np.float64, copy=False)
 
 
-def _check_finite(X: Matrix, names: list[Any] | None) -> None:
+def _check_finite(X: Matrix, names: list[Any] | None, allow_nan: bool) -> None:
+    def is_bad(values: Array) -> Array:
+        return np.isinf(values) if allow_nan else ~np.isfinite(values)
+
     if sparse.issparse(X):
-        entries = np.flatnonzero(~np.isfinite(X.data))
+        entries = np.flatnonzero(is_bad(X.data))
         rows = np.searchsorted(X.indptr, entries, "right") - 1
         columns = X.indices[entries]
     elif X.dtype.kind == "f":
-        bad_chunks = (chunk for chunk in row_chunks(X) if not np.isfinite(X[chunk]).all())
-        first_bad = next(bad_chunks, slice(0, 0))
-        rows, columns = np.nonzero(~np.isfinite(X[first_bad]))
+        first_bad = next((chunk for chunk in row_chunks(X) if is_bad(X[chunk]).any()), slice(0, 0))
+        rows, columns = np.nonzero(is_bad(X[first_bad]))
         rows += first_bad.start
     else:
         return
@@ -187,5 +229,5 @@ def _check_finite(X: Matrix, names: list[Any] | None) -> None:
         column = names[columns[0]] if names else int(columns[0])
         raise ValueError(
             f"X contains {'NaN' if np.isnan(X[rows[0], columns[0]]) else 'infinity'}, first in row {rows[0]}, "
-            f"column {column!r}. Fill such values in (SimpleImputer), or drop their rows."
+            f"column {column!r}. Fill such values in (SimpleImputer), drop their rows, or set features='table'."
         )

@@ -11,26 +11,32 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from fairselect._containers.cells import (
+    Cells,
+    as_objects,
+    exact_cells,
+    is_categorical,
+    is_column,
+    split_table,
+)
+from fairselect._containers.column import factorise, is_missing
 from fairselect._containers.kinds import (
     all_column_names,
     column_names,
     from_lazy_column,
     from_tensor,
-    is_arrow,
     is_from,
     is_hugging_face,
-    is_pandas_na,
 )
-from fairselect._inputs.columns import as_objects, columns_of
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing, warn_user
+from fairselect._utils.wording import advice
 
 _FEW_CLASSES = 20
 _ROWS_PER_COMBINATION = 10
 _ROWS_PER_ARBITRARY_CODE = 5
 _ROWS_PER_SPACED_CODE = 3
 _WIDEST_NUMBERING = 1.1  # the range of the codes over their count: one in eleven may be unused
-_CATEGORICAL_TYPES = ("category", "Categorical", "Enum", "dictionary", "ClassLabel")  # how their names begin
 
 
 class Labels(NamedTuple):
@@ -44,18 +50,17 @@ class _Classes(list):
 
 def as_columns(values: Any) -> list[Array]:
     """One array for each column. Nothing is turned into text, as ``np.asarray([1, "a"])`` would."""
+    return [cells.by_row() for cells in _read_columns(values)]
+
+
+def _read_columns(values: Any) -> list[Cells]:
     values = from_lazy_column(values)
     if column_names(values) is not None:
-        return [as_columns(column)[0] for column in columns_of(values)]
-    if is_from(values, "pandas", "Series", "Index") or is_from(values, "pandas.api.extensions", "ExtensionArray"):
-        is_plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf"
-        return [np.asarray(values) if is_plain else as_objects(values.tolist())]
-    if is_from(values, "polars", "Series"):
-        fits_numpy = values.dtype.is_numeric() and not str(values.dtype).endswith("Int128")
-        return [values.to_numpy() if fits_numpy else as_objects(values.to_list())]
-    if is_arrow(values):
-        is_plain = str(values.type).startswith(("int", "uint")) and not values.null_count
-        return [values.to_numpy() if is_plain else as_objects(values.to_pylist())]
+        return list(map(exact_cells, split_table(values)))
+    return [exact_cells(values)] if is_column(values) else list(map(Cells, _array_columns(values)))
+
+
+def _array_columns(values: Any) -> list[Array]:
     if isinstance(values, list | tuple):
         return _listed_columns(values)
     if np.ma.is_masked(values):
@@ -75,18 +80,28 @@ def _listed_columns(rows: Any) -> list[Array]:
 
 def encode(values: Any, name: str) -> Labels:
     """Labels in sorted order. Several columns give their combinations, as tuples."""
-    columns = [_encode_column(column, name) for column in as_columns(values)]
+    columns = [_encode_column(column, name) for column in _read_columns(values)]
     if not columns:
         raise ValueError(f"{name} has no columns. It needs one label for each row.")
     if len(columns) == 1:
         return columns[0]
     codes = reduce(combine, (column.codes for column in columns))
-    firsts = np.unique(codes, return_index=True)[1]
-    return Labels(codes, [tuple(column.values[column.codes[row]] for column in columns) for row in firsts])
+    examples = np.empty(codes.max() + 1, np.int64)
+    examples[codes] = np.arange(len(codes))
+    return Labels(codes, [tuple(column.values[column.codes[row]] for column in columns) for row in examples])
 
 
 def combine(codes: Array, other_codes: Array) -> Array:
-    return np.unique(codes * (other_codes.max() + 1) + other_codes, return_inverse=True)[1].astype(np.int64)
+    return _unique(codes * (other_codes.max() + 1) + other_codes)[1]
+
+
+def _unique(values: Array) -> tuple[Array, Array]:
+    """The sorted distinct values and each row's position among them. Small codes are counted, not sorted."""
+    if values.dtype.kind == "i" and len(values) and values.min() >= 0 and values.max() <= len(values):
+        is_used = np.bincount(values) > 0
+        return np.flatnonzero(is_used), (np.cumsum(is_used, dtype=np.int64) - 1)[values]
+    distinct, codes = np.unique(values, return_inverse=True)
+    return distinct, codes.astype(np.int64, copy=False)
 
 
 def holds_classes(y: Any) -> bool:
@@ -118,18 +133,16 @@ def as_classes(y: Any) -> Any:
 def _are_declared_classes(y: Any, n_columns: int) -> list[bool]:
     """For each column, whether its type says that it holds categories."""
     if is_hugging_face(y):
-        kinds = [y.features[name] for name in all_column_names(y) or ()]
-    elif column_names(y) is not None:
-        kinds = list(map(_type_of, columns_of(y)))
-    else:
-        kinds = [_type_of(y)] * n_columns
-    return [isinstance(y, _Classes) or str(kind).startswith(_CATEGORICAL_TYPES) for kind in kinds]
+        return [_is_class_label(y.features[name]) for name in all_column_names(y) or ()]
+    if is_from(y, "datasets.arrow_dataset", "Column"):
+        return [_is_class_label(y.features)] * n_columns
+    if column_names(y) is not None:
+        return list(map(is_categorical, split_table(y)))
+    return [isinstance(y, _Classes) or is_categorical(y)] * n_columns
 
 
-def _type_of(column: Any) -> Any:
-    if is_from(column, "datasets.arrow_dataset", "Column"):
-        return column.features
-    return column.type if is_arrow(column) else getattr(column, "dtype", "")
+def _is_class_label(feature: Any) -> bool:
+    return is_from(feature, "datasets.features", "ClassLabel")
 
 
 def _looks_like_classes(column: Array) -> bool:
@@ -165,19 +178,23 @@ def _are_class_codes(values: Array, counts: Array, n_rows: int) -> bool:
     return bool(are_evenly_spaced and n_equally_large > len(values) / 2)
 
 
-def _encode_column(column: Array, name: str) -> Labels:
+def _encode_column(cells: Cells, name: str) -> Labels:
+    column, places = cells
+    if places is not None:
+        used, places = _unique(places % len(column))
+        column = column[used]
     if column.dtype == object:
-        seen: dict[Any, int] = {}
         try:
-            codes = np.fromiter((seen.setdefault(value, len(seen)) for value in column), np.int64, len(column))
+            codes, distinct = factorise(column)
         except TypeError as error:
             raise TypeError(
                 f"{name} needs one hashable label for each row, such as a string or tuple ({error})."
             ) from None
-        values = [_native(value) for value in seen]
     else:
-        distinct, codes = np.unique(column, return_inverse=True)
-        values = [_native(value) for value in distinct]
+        distinct, codes = _unique(column)
+    if places is not None:
+        codes = codes[places]
+    values = [_native(value) for value in distinct]
     if missing := [code for code, value in enumerate(values) if _is_missing(value)]:
         rows = np.flatnonzero(np.isin(codes, missing))
         raise ValueError(
@@ -202,7 +219,7 @@ def _native(value: Any) -> Any:
 def _is_missing(value: Any) -> bool:
     if isinstance(value, tuple):
         return any(map(_is_missing, value))
-    return value is None or is_pandas_na(value) or bool(value != value)
+    return is_missing(value) or bool(value != value)
 
 
 def _warn_of_lookalikes(values: list[Any], name: str) -> None:
@@ -210,9 +227,10 @@ def _warn_of_lookalikes(values: list[Any], name: str) -> None:
     for value in values:
         by_spelling[_spelling(value)].append(value)
     if alike := [spellings for spellings in by_spelling.values() if len(spellings) > 1]:
+        cure = advice(python="clean them, as in str.strip().str.lower()", command="spell them alike in the file")
         warn_user(
             f"{name} has labels that differ only in case or spaces, and count as separate groups: "
-            f"{listing(alike, 5)}. If they mean the same, clean them, as in str.strip().str.lower()."
+            f"{listing(alike, 5)}. If they mean the same, {cure}."
         )
     if len(examples := {_kind(value): value for value in values}) > 1:
         warn_user(

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fairselect._tables.columns import Column, iso_date
+from fairselect._containers.column import Column, from_labels, iso_date
 from fairselect._utils.arrays import Array
 
 _ROWS_TO_SHIFT = 0.05  # of a band: how far an edge may move from its quantile to become a round number
@@ -39,7 +39,7 @@ class Bands:
         """Each row's band, with the label "" for a gap. ``column`` holds numbers or dates."""
         codes = np.searchsorted(self.edges, column.values, side="right")
         codes[np.isnan(column.values)] = len(self.labels)
-        return Column("categories", codes, [*self.labels, ""]).take(np.arange(len(codes)))
+        return from_labels("categories", codes, [*self.labels, ""])
 
 
 def _round_edge(values: Array, start: int, slack: float, is_dates: bool) -> float:

@@ -148,7 +148,7 @@ def test_words_among_numbers_are_named():
         (pd.DataFrame([[1, 2]], columns=["a", "a"]), {}, "several columns named"),
         (people()[:0], {}, "empty"),
         (people(), {"text": "town"}, "must be a list"),
-        ([[1, 2]], {}, "pandas or polars"),
+        ({"a": [1, 2]}, {}, "pandas or polars"),
     ],
 )
 def test_bad_input(X, parameters, message):
