@@ -23,20 +23,30 @@ class Styles:
         proven = {candidates[0].style for candidates in found.values() if len(candidates) == 1}
         self.by_column: dict[str, str] = dict.fromkeys(source.with_decimal_point - found.keys(), ".")
         proven.update(self.by_column.values())
+        self.decimals: dict[str, str] = dict.fromkeys(source.names, options.decimal) if options.decimal else {}
+        """The decimal marks that are known, unlike those of `by_column` that are a guess which changes no distance."""
         self._settled: list[str] = []
         for name, candidates in found.items():
             styles = [reading.style for reading in candidates]
             is_number = candidates[0].column.kind == "numbers"
-            given = options.decimal if is_number else options.date_order
-            usual = source.usual_decimal if is_number else "dmy" if _has_dots(table[name]) else None
             by_others = [style for style in styles if style in proven]
-            hints = [given, by_others[0] if len(by_others) == 1 else None, usual]
+            hints = [options.decimal if is_number else options.date_order]
+            if len(by_others) == 1:
+                hints += by_others
+            if is_number:
+                hints.append(source.usual_decimal)
+            elif _has_dots(table[name]):
+                hints.append("dmy")
             style = next((hint for hint in hints if hint in styles), None)
-            if len(candidates) > 1 and not np.array_equal(*_values(candidates), equal_nan=True):
-                if style is None and name in must_know and (name in exact or not _are_proportional(candidates)):
-                    raise ValueError(_question(name, table[name], candidates))
-                self._settled += [name] * (style is not None)
             self.by_column[name] = style or styles[0]
+            if style and is_number:
+                self.decimals[name] = style
+            if np.array_equal(*_values(candidates), equal_nan=True):
+                continue
+            if style:
+                self._settled.append(name)
+            elif name in must_know and (name in exact or not _keep_distances(candidates)):
+                raise ValueError(_question(name, table[name], candidates))
 
     def applied(self, table: Table) -> Table:
         """With the columns parsed that the encoder could not tell by itself."""
@@ -52,10 +62,13 @@ def _has_dots(column: Column) -> bool:
     return all(label[:6].count(".") == 2 for label in column.labels if label[:1].isdecimal())
 
 
-def _are_proportional(candidates: list[Reading]) -> bool:
+def _keep_distances(candidates: list[Reading]) -> bool:
+    """Whether the readings differ only by a factor, if they are numbers, or by a span of time."""
     first, second = _values(candidates)
-    factor = np.nansum(np.abs(first)) / np.nansum(np.abs(second))
-    return candidates[0].column.kind == "numbers" and np.allclose(first, factor * second, 1e-12, 0, equal_nan=True)
+    if candidates[0].column.kind == "numbers":
+        factor = np.nansum(np.abs(first)) / np.nansum(np.abs(second))
+        return np.allclose(first, factor * second, 1e-12, 0, equal_nan=True)
+    return np.allclose(first - np.nanmin(first), second - np.nanmin(second), 0, 1e-3, equal_nan=True)
 
 
 def _question(name: str, column: Column, candidates: list[Reading]) -> str:

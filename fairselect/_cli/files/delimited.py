@@ -2,16 +2,19 @@
 
 import csv
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from fairselect._cli.files.layout import ROWS_TO_PROBE, Layout, Row, find_layout
-from fairselect._cli.files.table_file import Cells, Table, TableFile, at_positions, batched
+from fairselect._cli.files.layout import ROWS_TO_PROBE, Layout, find_layout
+from fairselect._cli.files.line_table import LineTable
+from fairselect._cli.files.rows import Row
+from fairselect._cli.files.table_file import Cells, NoRowsError, Table, batched
 from fairselect._cli.files.text_file import TextFile
 from fairselect._tables.columns import Column, read_column
 from fairselect._utils.arrays import Array
@@ -28,50 +31,56 @@ _DECIMAL_COMMA = re.compile(r"-?\d+(,\d+)?")
 _CELLS_TO_PROBE = 50
 _DECIMAL_POINT = re.compile(r"-?(\d+\.(\d\d?|\d{4,})|0\.\d+)")  # cannot be a mark between thousands
 _GAPS_AS_NAN = dict.fromkeys(["", "NA", "N/A", "NULL", "null", "?"], "nan")
+_MARKED_AS_TEXT = ("'=", "'+", "'-", "'@")
 _STANDARD_QUOTES: dict[str, Any] = {"strict": True}
 _NO_QUOTES: dict[str, Any] = {"quoting": csv.QUOTE_NONE}
 _OTHER_QUOTES: list[dict[str, Any]] = [{"strict": True, "escapechar": "\\"}, _NO_QUOTES, {"strict": False}]
 
 
-class DelimitedFile(TableFile):
-    def __init__(self, text: TextFile, suffix: str, separator: str | None, header_line: int | None) -> None:
-        csv.field_size_limit(_LONGEST_CELL)
-        self.path, self._text = text.path, text
-        self._last_taken: dict[bytes, list[Row]] = {}
-        self.n_rows_at_most, self.n_bytes = text.n_lines, text.n_bytes
+class DelimitedFile(LineTable):
+    separator: str
+
+    def __init__(
+        self, text: TextFile, suffix: str, separator: str | None, header_line: int | None, like: "DelimitedFile | None"
+    ) -> None:
+        """``like`` is another shard of the same table."""
+        super().__init__(text)
         with text.lines() as lines:
             start = list(islice(lines, _LINES_TO_PROBE))
         hint = _EXCEL_HINT.fullmatch(start[0]) if start else None
         self._first_line = 2 if hint else 1
-        separator = separator or (hint[1] if hint else _find_separator(start, suffix))
+        if hint:
+            separator = separator or hint[1]
+        if like and start and start[0].count(like.separator) == len(like.names) - 1:
+            separator = separator or like.separator
+        separator = separator or _find_separator(start, suffix)
         self._is_plain_lines = separator is None
         self.separator = separator or ","
         self.format = "tsv" if self.separator == "\t" else "csv"
         self.usual_decimal = "." if self.separator == "," else None
+        self._is_padded = _is_padded(start, self.separator)
         self._quotes = self._find_quotes() if text.has_quotes and not self._is_plain_lines else _STANDARD_QUOTES
-        probe = list(islice(self._rows(self._quotes), ROWS_TO_PROBE + (header_line or 0)))
+        probe = list(islice(self._all_rows(self._quotes), ROWS_TO_PROBE + (header_line or 0)))
         if not probe:
-            raise ValueError(f"'{self.path}' is empty.")
+            raise NoRowsError(f"'{self.path}' is empty.")
         if self._is_plain_lines and not header_line:
-            self._layout = Layout(["text"], None, 1, [], probe)
+            self._layout = Layout(["text"], [], 1, [], probe)
         else:
-            self._layout = find_layout(probe, header_line)
-        self.names, self.remarks = self._layout.names, [*text.remarks, *self._layout.remarks]
+            self._layout = find_layout(probe, header_line, like._layout if like else None)
+        self.names = self._layout.names
+        self.remarks += self._layout.remarks
+        self._n_lines_above = self._layout.first_data_line - 1
+        self.form = (text.encoding, self.separator, self._quotes, self._is_padded, self.names)
 
-    def chunks(self, names: Sequence[str]) -> Iterator[Table]:
-        for rows in batched(self._data_rows(), self.chunk_rows):
+    def chunks(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> Iterator[Table]:
+        for rows in batched(self._rows(start, stop), self.chunk_rows):
             columns = dict(zip(self.names, zip(*(row.cells for row in rows), strict=True), strict=True))
             yield {name: self._read(name, columns[name]) for name in names}
 
-    def take(self, positions: Array) -> Cells:
+    def take(self, positions: Array, names: Sequence[str] | None = None) -> Cells:
         rows = self._rows_at(positions)
-        return {name: [row.cells[at] for row in rows] for at, name in enumerate(self.names)}
-
-    def copy_rows(self, positions: Array, output: BinaryIO) -> None:
-        lines = set(range(1, self._layout.first_data_line))
-        for row in self._rows_at(positions):
-            lines.update(range(row.first_line, row.last_line + 1))
-        self._text.copy_lines(lines, output)
+        places = {name: at for at, name in enumerate(self.names)}
+        return {name: [row.cells[places[name]] for row in rows] for name in names or self.names}
 
     def _read(self, name: str, cells: Sequence[str]) -> Column:
         """Plain decimals go straight to floats: as labels, nearly all different, they take ten times as long."""
@@ -81,17 +90,22 @@ class DelimitedFile(TableFile):
                 numbers = np.fromiter(map(float, map(_GAPS_AS_NAN.get, cells, cells)), np.float64, len(cells))
                 self.with_decimal_point = self.with_decimal_point | {name}
                 return read_column(numbers)
-        return read_column(cells)
+        column = read_column(cells)
+        if any(label.startswith(_MARKED_AS_TEXT) for label in column.labels):
+            # So that a subset that was written as CSV matches the rows that it came from.
+            return column.relabelled([_unmarked(label) for label in column.labels])
+        return column
 
-    def _rows_at(self, positions: Array) -> list[Row]:
-        """The report and the output ask for the same rows, and finding them takes a pass over the file."""
-        if (key := positions.tobytes()) not in self._last_taken:
-            self._last_taken = {key: at_positions(self._data_rows(), positions)}
-        return self._last_taken[key]
+    def _find_rows(self) -> Iterator[Row]:
+        return self._of_full_width(self._layout.data_rows(self._all_rows(self._quotes), self.remark))
 
-    def _data_rows(self) -> Iterator[Row]:
+    def _parse(self, lines: Iterable[str], first_line: int) -> Iterator[Row]:
+        rows = self._split(lines, first_line, self._quotes)
+        return self._of_full_width((row for row in rows if not self._layout.is_header(row)), is_first_pass=False)
+
+    def _of_full_width(self, rows: Iterable[Row], is_first_pass: bool = True) -> Iterator[Row]:
         width, is_regular = len(self.names), True
-        for row in self._layout.data_rows(self._rows(self._quotes), self.remark):
+        for row in rows:
             if len(row.cells) == width:
                 yield row
                 continue
@@ -100,27 +114,31 @@ class DelimitedFile(TableFile):
                     f"Line {row.first_line:,} of '{self.path}' has {len(row.cells)} cells, but the table has {width} "
                     f"columns. Put quotes around cells that hold {self.separator!r}, or see --separator and --header."
                 )
-            if len(row.cells) < width and is_regular:
+            if len(row.cells) < width and is_regular and is_first_pass:
                 is_regular = False
                 self.remark(f"Some rows end early, the first on line {row.first_line:,}. The rest counts as missing.")
             yield row._replace(cells=row.cells[:width] + [""] * (width - len(row.cells)))
 
-    def _rows(self, quotes: dict[str, Any]) -> Iterator[Row]:
-        with self._text.lines() as lines:
-            if self._is_plain_lines:
-                yield from (Row(at, at, [line.rstrip("\r\n")]) for at, line in enumerate(lines, 1) if line.strip())
-                return
-            reader, done = _reader(lines, self.separator, quotes), 0
-            try:
-                for cells in reader:
-                    if ((cells and cells[0].strip()) or "".join(cells).strip()) and reader.line_num >= self._first_line:
-                        yield Row(done + 1, reader.line_num, cells)
-                    done = reader.line_num
-            except csv.Error as error:
-                raise _QuoteError(
-                    f"The row on line {done + 1:,} of '{self.path}' has a quotation mark that is not closed, or text "
-                    'after the closing one. Mend it: a quotation mark inside a quoted cell is written as "".'
-                ) from error
+    def _all_rows(self, quotes: dict[str, Any]) -> Iterator[Row]:
+        with self._text.lines(self._first_line) as lines:
+            yield from self._split(lines, self._first_line, quotes)
+
+    def _split(self, lines: Iterable[str], first_line: int, quotes: dict[str, Any]) -> Iterator[Row]:
+        if self._is_plain_lines:
+            yield from (Row(at, at, [line.rstrip("\r\n")]) for at, line in enumerate(lines, first_line) if line.strip())
+            return
+        reader, start = _reader(lines, self.separator, skipinitialspace=self._is_padded, **quotes), first_line
+        try:
+            for cells in reader:
+                end = first_line + reader.line_num
+                if (cells and cells[0].strip()) or "".join(cells).strip():
+                    yield Row(start, end - 1, cells)
+                start = end
+        except csv.Error as error:
+            raise _QuoteError(
+                f"The row on line {start:,} of '{self.path}' has a quotation mark that is not closed, or text "
+                'after the closing one. Mend it: a quotation mark inside a quoted cell is written as "".'
+            ) from error
 
     def _find_quotes(self) -> dict[str, Any]:
         """The standard way, unless it fails and another gives nearly every row the same width."""
@@ -139,7 +157,7 @@ class DelimitedFile(TableFile):
     def _regularity(self, quotes: dict[str, Any]) -> float:
         """The share of the lines that lie in rows of the commonest width, or 0 if a quote runs to the end."""
         widths: Counter[int] = Counter()
-        for row in self._rows(quotes):
+        for row in self._all_rows(quotes):
             if row.last_line > row.first_line and not quotes.get("strict"):
                 return 0
             widths[len(row.cells)] += 1
@@ -150,16 +168,30 @@ class _QuoteError(ValueError):
     pass
 
 
-def _reader(lines: Iterable[str], separator: str, quotes: dict[str, Any]) -> Any:
-    # Python 3.10's parser stops at a NUL.
-    cleaned = (line.replace("\0", "").removesuffix("\x1a") for line in lines)
-    return csv.reader(cleaned, delimiter=separator, skipinitialspace=True, **quotes)
+def _reader(lines: Iterable[str], separator: str, **dialect: Any) -> Any:
+    csv.field_size_limit(_LONGEST_CELL)
+    if sys.version_info < (3, 11):  # Its parser stops at a NUL.
+        lines = (line.replace("\0", "") for line in lines)
+    return csv.reader((line.rstrip("\0\x1a") for line in lines), delimiter=separator, **dialect)
+
+
+def _is_padded(lines: list[str], separator: str) -> bool:
+    """Whether spaces after a separator are layout. Otherwise they belong to the cell, as an indent does."""
+    rows = [cells for cells in _reader(lines, separator) if len(cells) > 1]
+    if any(cell.startswith(" ") and cell.lstrip().startswith('"') for cells in rows for cell in cells):
+        return True
+    is_spaced = [cell.startswith(" ") for cells in rows for cell in cells[1:] if cell]
+    return sum(is_spaced) > _HALF * len(is_spaced)
+
+
+def _unmarked(label: str) -> str:
+    return label[1:] if label.startswith(_MARKED_AS_TEXT) else label
 
 
 def _find_separator(lines: list[str], suffix: str) -> str | None:
     """The one that cuts most rows into the same number of cells. None stands for a list of texts, one on each line."""
     tables = {
-        separator: [cells for cells in _reader(lines, separator, {}) if "".join(cells).strip()]
+        separator: [cells for cells in _reader(lines, separator, skipinitialspace=True) if "".join(cells).strip()]
         for separator in _SEPARATORS
     }
     fits = {separator: _fit(rows) for separator, rows in tables.items()}

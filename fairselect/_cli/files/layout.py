@@ -1,134 +1,118 @@
 """Where the table lies among the rows of a CSV file or a worksheet: below any title, and above any totals."""
 
-import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from fairselect._cli.files.footer import count_data_rows
+from fairselect._cli.files.rows import Row, are_categories, are_years, cells_at, is_year, kind_of, recurs, typed_columns
+from fairselect._cli.files.table_file import NoRowsError
 from fairselect._tables.columns import label_of
-from fairselect._tables.spelling import is_gap, parse_dates, parse_numbers
+from fairselect._tables.spelling import parse_numbers
 
 ROWS_TO_PROBE = 200
 _MOST_ROWS_ABOVE = 30
-_MOST_ROWS_BELOW = 6
-_MOSTLY = 0.8
+_MOST_ROWS_BELOW = 30
+_MOST_HEADER_ROWS = 4
 _LONG_SERIES = 6
-_TOTAL = re.compile(r"\W*(grand |sub)?(totals?|totale|totaal|sum|summe|gesamt|gesamtsumme|итого|合计|合計)\W*", re.I)
-_NOTE = re.compile(r"\(?\d[\d,.]* (rows?|records?)\b|(sources?|notes?)\s*:", re.I)
-
-
-class Row(NamedTuple):
-    """A row with some text in it. Lines count from 1, and a quoted line break makes a row span several."""
-
-    first_line: int
-    last_line: int
-    cells: list[str]
-
-    def filled(self) -> set[int]:
-        return {at for at, cell in enumerate(self.cells) if cell.strip()}
-
-    def cell(self, at: int) -> str:
-        return self.cells[at].strip() if at < len(self.cells) else ""
+_WORDS_IN_A_HEADING = 3
+_FEWEST_ROWS_BELOW_UNITS = 2
 
 
 @dataclass(frozen=True)
 class Layout:
     names: list[str]
-    header: Row | None
+    header: list[Row]
+    """The row of names, and any of units or questions below it."""
     first_data_line: int
     remarks: list[str]
     probe: Sequence[Row]
 
+    def is_header(self, row: Row) -> bool:
+        return row.cells in self._repeatable
+
+    @property
+    def _repeatable(self) -> list[list[str]]:
+        return [row.cells for row in self.header if len(row.cells) > 1]
+
     def data_rows(self, rows: Iterable[Row], remark: Callable[[str], None]) -> Iterator[Row]:
         """The rows between the header and any totals or notes at the end."""
-        header_cells = self.header and self.header.cells
-        last: deque[Row] = deque()
+        header = self._repeatable
+        waiting: deque[Row] = deque()
         for row in rows:
             if row.first_line < self.first_data_line:
                 continue
-            if row.cells == header_cells and len(row.cells) > 1:
+            if row.cells in header:
                 remark("The header is repeated among the rows, and was left out there.")
                 continue
-            last.append(row)
-            if len(last) > _MOST_ROWS_BELOW:
-                yield last.popleft()
-        n_data = next((at for at in range(1, len(last)) if self._is_footer(list(last)[at - 1 :])), len(last))
-        for row in list(last)[n_data:]:
-            remark(f"Line {row.first_line:,} ({_glimpse(row)}) looks like totals or a note, and was left out.")
-        yield from list(last)[:n_data]
-
-    def _is_footer(self, rows: list[Row]) -> bool:
-        """Whether all rows after the first lie below the table."""
-        is_apart = rows[1].first_line > rows[0].last_line + 1
-        for row in rows[1:]:
-            filled = row.filled()
-            text = row.cell(at := min(filled))
-            if any(other.cell(at) == text for other in self.probe if other.first_line < rows[1].first_line):
-                return False
-            is_alone = filled == {min(self.probe[0].filled() | rows[0].filled())}
-            is_note = is_alone and self._is_note(text, is_apart)
-            is_total = _TOTAL.fullmatch(text) and {_kind(cell) for cell in row.cells[at + 1 :]} - {"gap"} == {"number"}
-            if not (is_note or is_total):
-                return False
-        return True
-
-    def _is_note(self, text: str, is_apart: bool) -> bool:
-        """The fewer the columns, the less a row with one cell stands out."""
-        if text == "```" or (len(self.names) > 1 and _NOTE.match(text)):
-            return True
-        return is_apart and len(self.names) > 2 and _kind(text) == "word"
+            waiting.append(row)
+            if len(waiting) > _MOST_ROWS_BELOW:
+                yield waiting.popleft()
+        last = list(waiting)
+        n_data = count_data_rows(last, self.probe, len(self.names)) if last else 0
+        for row in last[n_data:]:
+            remark(f"Line {row.first_line:,} ({row.glimpse()}) looks like totals or a note, and was left out.")
+        yield from last[:n_data]
 
 
-def find_layout(probe: Sequence[Row], header_line: int | None) -> Layout:
-    """``probe`` holds the first rows. ``header_line`` is the user's word on the header, where 0 means none."""
-    body = probe[len(probe) // 2 :] if len(probe) < 2 * _MOST_ROWS_ABOVE else probe[_MOST_ROWS_ABOVE:]
-    typed = _typed_columns(body)
+def find_layout(probe: Sequence[Row], header_line: int | None, like: Layout | None = None) -> Layout:
+    """``probe`` holds the first rows. ``header_line`` is the user's word on the header, where 0 means none.
+
+    ``like`` is the layout of another shard of the same table.
+    """
     remarks = []
-    if header_line is None:
-        at = _first_table_row(probe, body, typed)
-        has_header = not _is_data(probe[at], typed)
-        if at:
-            remarks.append(
-                f"The table starts on line {probe[at].first_line}, below {_glimpse(probe[0])} (see --header)."
-            )
-        if not has_header:
-            remarks.append(
-                "The first row looks like data, so the columns are named column1, column2... (see --header)."
-            )
-    else:
-        at, has_header = sum(row.first_line < header_line for row in probe), header_line > 0
-        if has_header and (at == len(probe) or probe[at].first_line != header_line):
+    if header_line is not None:
+        at, n_header_rows = sum(row.first_line < header_line for row in probe), int(header_line > 0)
+        if header_line and (at == len(probe) or probe[at].first_line != header_line):
             raise ValueError(f"--header {header_line} names a line that is empty or not there.")
-    header, data = (probe[at], probe[at + 1 :]) if has_header else (None, probe[at:])
-    if header and header_line is None and len(data) > 2 and _is_units(data[0], data[1:], typed):
-        remarks.append(f"Line {data[0].first_line} ({_glimpse(data[0])}) was read as part of the header.")
-        data = data[1:]
+    else:
+        at, n_header_rows = (like and _header_as_in(like, probe)) or _find_header(probe)
+        remarks = _remarks_on_header(probe, at, n_header_rows)
+    header, data = list(probe[at : at + n_header_rows]), probe[at + n_header_rows :]
     if not data:
-        raise ValueError("There is a header, but no rows below it.")
+        raise NoRowsError("There is a header, but no rows below it.")
     return Layout(_names(header, data), header, data[0].first_line, remarks, data)
 
 
-def _kind(cell: str) -> str:
-    if is_gap(cell := cell.strip()):
-        return "gap"
-    if any(np.isfinite(parse_numbers([cell], decimal)[0]) for decimal in ".,"):
-        return "number"
-    return "date" if any(np.isfinite(parse_dates([cell], order)[0]) for order in ("dmy", "mdy")) else "word"
+def _remarks_on_header(probe: Sequence[Row], at: int, n_header_rows: int) -> list[str]:
+    remarks = []
+    if at:
+        remarks.append(f"The table starts on line {probe[at].first_line}, below {probe[0].glimpse()} (see --header).")
+    if not n_header_rows:
+        remarks.append("The first row looks like data, so the columns are named column1, column2... (see --header).")
+    elif _may_be_data(probe[at], probe[at + 1 :]):
+        remarks.append(f"Line {probe[at].first_line} ({probe[at].glimpse()}) was read as the header (see --header).")
+    for row in probe[at + 1 : at + n_header_rows]:
+        remarks.append(f"Line {row.first_line} ({row.glimpse()}) was read as part of the header (see --header).")
+    return remarks
 
 
-def _typed_columns(body: Sequence[Row]) -> dict[int, str]:
-    """The columns of numbers or dates, where a word gives a header away."""
-    typed = {}
-    for at in range(max(len(row.cells) for row in body)):
-        kinds = Counter(_kind(row.cell(at)) for row in body[-_MOST_ROWS_ABOVE:])
-        del kinds["gap"]
-        for kind in ("number", "date"):
-            if kinds and kinds[kind] >= _MOSTLY * kinds.total():
-                typed[at] = kind
-    return typed
+def _header_as_in(like: Layout, probe: Sequence[Row]) -> tuple[int, int] | None:
+    """Where the same header stands, with its columns in any order, and how many of its rows do."""
+    if not like.header:
+        return None if probe[0].of_kind("word") & typed_columns(like.probe).keys() else (0, 0)
+    known = [sorted(map(label_of, row.cells)) for row in like.header]
+    found = [sorted(map(label_of, row.cells)) for row in probe[:_MOST_ROWS_ABOVE]]
+    if known[0] not in found:
+        return None
+    at = found.index(known[0])
+    return at, sum(cells == others for cells, others in zip(known, found[at:], strict=False))
+
+
+def _find_header(probe: Sequence[Row]) -> tuple[int, int]:
+    """The table's first row, and how many rows its header has."""
+    body = probe[len(probe) // 2 :] if len(probe) < 2 * _MOST_ROWS_ABOVE else probe[_MOST_ROWS_ABOVE:]
+    typed = typed_columns([row for row in body if len(row.filled()) > 1] or body)
+    at = _first_table_row(probe, body, typed)
+    if _is_data(probe[at], probe[at + 1 :], typed):
+        return at, 0
+    end = at + 1
+    last_end = min(at + _MOST_HEADER_ROWS, len(probe) - _FEWEST_ROWS_BELOW_UNITS)
+    while end < last_end and _is_second_header(probe[end], probe[end + 1 :], probe[at], typed):
+        end += 1
+    return at, end - at
 
 
 def _first_table_row(probe: Sequence[Row], body: Sequence[Row], typed: dict[int, str]) -> int:
@@ -138,6 +122,8 @@ def _first_table_row(probe: Sequence[Row], body: Sequence[Row], typed: dict[int,
     best = is_wide.index(True) if any(is_wide) else 0
     for at in range(best + 1, min(len(probe) - 1, best + _MOST_ROWS_ABOVE)):
         row, above = probe[at], probe[at - 1]
+        if row.cells == probe[best].cells:  # the header again, below rows of data
+            break
         is_fuller = all(len(row.filled()) > len(other.filled()) for other in probe[best:at])
         is_apart = row.first_line > above.last_line + 1 and len(row.filled()) >= typical
         is_second = at == best + 1 and len(row.filled()) >= len(above.filled()) and _has_group_names(above, row)
@@ -159,44 +145,102 @@ def _is_comment(row: Row, body: Sequence[Row]) -> bool:
 
 
 def _is_heading(row: Row, below: Sequence[Row], typed: dict[int, str]) -> bool:
-    """Words above the numbers, and nothing that the same column holds again."""
-    kinds = [_kind(row.cell(at)) for at in typed]
-    if not set(kinds) <= {"word", "gap"} or 2 * kinds.count("word") < max(len(kinds), 1):
+    """Words or years above the numbers, and nothing that the same column holds again."""
+    years = {at for at in typed if _is_odd_year(row, below, at)}
+    names = row.of_kind("word") & typed.keys() | (years if len(years) > 1 else set())
+    if row.of_kind("number", "date") & typed.keys() - names or 2 * len(names) < max(len(typed), 1):
         return False
-    return not any(row.cell(at) == other.cell(at) for at in row.filled() for other in below)
+    return not recurs(row, row.filled(), below)
 
 
-def _is_units(row: Row, below: Sequence[Row], typed: dict[int, str]) -> bool:
-    words = {at for at in row.filled() if _kind(row.cell(at)) == "word"}
-    if any(_kind(row.cell(at)) in ("number", "date") for at in row.filled()):
+def _is_second_header(row: Row, below: Sequence[Row], names: Row, typed: dict[int, str]) -> bool:
+    """Units, or a survey's questions. A row of data may have "unknown" for a number, so one such word is not enough."""
+    if row.of_kind("number", "date"):
         return False
     if all(not row.cell(at).strip("-") for at in row.filled()):  # no unit, or a rule under the header
         return True
-    if all(row.cell(at).startswith(("(", "[")) for at in words) and words & set(typed):
+    words = row.of_kind("word")
+    misfits = words & typed.keys()
+    if misfits and all(row.cell(at).startswith(("(", "[")) for at in words):
         return True
-    is_new = not any(row.cell(at) == other.cell(at) for at in words for other in below)
-    n_typed = len(words & set(typed))
-    return is_new and (n_typed > 1 or n_typed == len(words) == 1 < len(below[0].cells))
+    if len(names.cells) == 1 or recurs(row, words, below):
+        return False
+    if len(misfits) > 1 or misfits == words != set():
+        return True
+    later = below[_MOST_HEADER_ROWS - 1 :] or below
+    categories = {at for at in words - misfits if are_categories(cells_at(later, at))}
+    headings = {at for at in words if _is_phrase_above(row.cell(at), cells_at(later, at), names.cell(at))}
+    if misfits:
+        return bool(categories or headings)
+    return len(headings) > max(1, len(words) / 2) or len(headings & categories) > 1
 
 
-def _is_data(row: Row, typed: dict[int, str]) -> bool:
-    """Numbers above numbers, unless they count up as years, wavelengths and default column names do."""
-    kinds = {at: kind for at in typed if (kind := _kind(row.cell(at))) != "gap"}
+def _is_phrase_above(cell: str, column: Sequence[str], name: str) -> bool:
+    """The column's name again, a question above answers, or a phrase above single words and numbers."""
+    if name and name.casefold() in (cell.casefold(), cell.casefold().replace(" ", "")):
+        return True
+    if cell.endswith(("?", ":", "}")):
+        return not any(other.endswith(cell[-1]) for other in column)
+    most_words = max((len(other.split()) for other in column), default=0)
+    return len(cell.split()) >= max(_WORDS_IN_A_HEADING, most_words + 1)
+
+
+def _is_data(row: Row, below: Sequence[Row], typed: dict[int, str]) -> bool:
+    """Numbers above numbers, unless they are names, as years, doses, wavelengths and default column names are."""
+    kinds = {at: kind for at in typed if (kind := kind_of(row.cell(at))) != "gap"}
     if not kinds or any(kind != typed[at] for at, kind in kinds.items()):
         return False
+    words = row.of_kind("word")
+    if recurs(row, words, below):
+        return True
+    if below and all(_is_odd_year(row, below, at) for at in kinds):
+        return False
     numbers = parse_numbers([row.cell(at) for at in kinds])
+    if len(numbers) == 1 and numbers[0] == 0 and len(row.cells) == 1:
+        return False
+    if len(numbers) > 1 and _is_series(numbers):
+        return False
+    has_new_category = any(are_categories(cells_at(below, at)) for at in words)
+    return not (has_new_category and all(_stands_out(row.cell(at), cells_at(below, at)) for at in kinds))
+
+
+def _is_odd_year(row: Row, below: Sequence[Row], at: int) -> bool:
+    return is_year(row.cell(at)) and not are_years(cells_at(below, at))
+
+
+def _is_series(numbers: np.ndarray) -> bool:
     steps = np.diff(numbers)
-    if len(numbers) == 1:
-        return not (numbers[0] == 0 and len(row.cells) == 1)
-    is_counting = (steps == 1).all() or ((steps > 0).all() and 1800 <= numbers[0] < numbers[-1] <= 2200)
-    return not (is_counting or (len(numbers) >= _LONG_SERIES and (steps > 0).all()))
+    are_rising_years = (steps > 0).all() and 1800 <= numbers[0] < numbers[-1] <= 2200
+    return bool((steps == 1).all() or are_rising_years or (len(numbers) >= _LONG_SERIES and (steps > 0).all()))
 
 
-def _names(header: Row | None, data: Sequence[Row]) -> list[str]:
-    width = Counter(len(row.cells) for row in data).most_common(1)[0][0]
-    if header is None:
+def _stands_out(cell: str, column: Sequence[str]) -> bool:
+    """A year, or a whole number above fractions or outside their range."""
+    numbers = parse_numbers(column)
+    numbers = numbers[~np.isnan(numbers)]
+    if not (cell.isdecimal() and numbers.size):
+        return False
+    return is_year(cell) or not any(map(str.isdecimal, column)) or not numbers.min() <= int(cell) <= numbers.max()
+
+
+def _may_be_data(header: Row, below: Sequence[Row]) -> bool:
+    """Whether each number in it would fit its column."""
+    numbered = header.of_kind("number")
+    if not (numbered and below) or header.of_kind("word") & typed_columns(below).keys():
+        return False
+    for at in numbered:
+        number, *column = parse_numbers([header.cell(at), *cells_at(below, at)])
+        if not (any(other <= number for other in column) and any(other >= number for other in column)):
+            return False
+    return True
+
+
+def _names(header: Sequence[Row], data: Sequence[Row]) -> list[str]:
+    widths = Counter(len(row.cells) for row in data if len(row.filled()) > 1) or Counter(len(row.cells) for row in data)
+    width = widths.most_common(1)[0][0]
+    if not header:
         return [f"column{at + 1}" for at in range(width)]
-    cells = [label_of(cell) for cell in header.cells]
+    cells = [label_of(cell) for cell in header[0].cells]
     if len(cells) == width - 1 > 1 and all(row.cell(width - 1) for row in data[:5]) and _are_row_names(data):
         cells.insert(0, "")  # R writes no name above its row names.
     names: list[str] = []
@@ -210,8 +254,3 @@ def _names(header: Row | None, data: Sequence[Row]) -> list[str]:
 
 def _are_row_names(data: Sequence[Row]) -> bool:
     return len({row.cell(0) for row in data}) == len(data)
-
-
-def _glimpse(row: Row) -> str:
-    text = ", ".join(cell.strip() for cell in row.cells if cell.strip())
-    return repr(text if len(text) <= 40 else text[:40] + "...")

@@ -1,9 +1,10 @@
 """Excel workbooks. What we write holds values only, so no text can turn into a formula."""
 
-import json
+import io
 import math
 import re
 import warnings
+import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
@@ -12,8 +13,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from fairselect._cli.files.layout import ROWS_TO_PROBE, Row, find_layout
-from fairselect._cli.files.table_file import Cells, Table, TableFile
+from fairselect._cli.files.layout import ROWS_TO_PROBE, find_layout
+from fairselect._cli.files.rows import Row
+from fairselect._cli.files.table_file import Cells, NoRowsError, Table, TableFile
+from fairselect._cli.files.values import MOST_EXACT_DIGITS, text_of
 from fairselect._cli.names import find_name
 from fairselect._tables.columns import is_missing, label_of, read_column
 from fairselect._utils.arrays import Array
@@ -23,14 +26,21 @@ from fairselect._utils.warnings import listing
 with needs_extra("tables"):
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.text import Text
+    from openpyxl.reader.excel import ExcelReader
+    from openpyxl.styles.numbers import is_datetime
     from openpyxl.utils import get_column_letter
+    from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+    from openpyxl.xml.functions import iterparse
 
 _MOST_ROWS = 1_048_576
 _LONGEST_TEXT = 32_767
-_MOST_DIGITS = 15
+_FIRST_TRUE_DAY = date(1900, 3, 1)  # Excel counts a 29 February 1900, and shows no day before that year.
 _SMALL_SHEET = 0.1  # of the fullest sheet's cells: a cover page or notes
 _COLUMN_WIDTHS = (11, 50)
-_ILLEGAL_LETTERS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+_TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+_CODE_FORMAT = re.compile(r"(?:\\?[-/ ()]|0)*00(?:\\?[-/ ()]|0)*")  # as 00000 or 000-00-0000
 
 
 class _Cell(NamedTuple):
@@ -42,6 +52,7 @@ class _Cell(NamedTuple):
 class WorkbookFile(TableFile):
     format = "xlsx"
     usual_decimal = None
+    is_held_whole = True
 
     def __init__(self, path: Path, sheet: str | None, header_line: int | None) -> None:
         self.path, self.remarks = path, []
@@ -50,10 +61,10 @@ class WorkbookFile(TableFile):
         width = max(map(len, self._grid), default=0)
         for cells in self._grid:
             cells += [_Cell(None)] * (width - len(cells))
-        rows = [Row(at, at, [label_of(cell.value) for cell in cells]) for at, cells in enumerate(self._grid, 1)]
+        rows = [Row(at, at, [label_of(_shown(cell)) for cell in cells]) for at, cells in enumerate(self._grid, 1)]
         rows = [row for row in rows if any(row.cells)]
         if not rows:
-            raise ValueError(f"The sheet {self._sheet!r} of '{path}' is empty.")
+            raise NoRowsError(f"The sheet {self._sheet!r} of '{path}' is empty.")
         layout = find_layout(rows[: ROWS_TO_PROBE + (header_line or 0)], header_line)
         self.remarks += layout.remarks
         self._above = self._grid[: layout.first_data_line - 1]
@@ -63,18 +74,20 @@ class WorkbookFile(TableFile):
         self.names = list(self._places)
         self.n_rows_at_most, self.n_bytes = len(self._data), path.stat().st_size
 
-    def chunks(self, names: Sequence[str]) -> Iterator[Table]:
-        yield {name: read_column([self._known(cells[self._places[name]]) for cells in self._data]) for name in names}
+    def chunks(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> Iterator[Table]:
+        rows = self._data[start:stop]
+        yield {name: read_column([self._known(cells[self._places[name]]) for cells in rows]) for name in names}
 
-    def take(self, positions: Array) -> Cells:
-        return {name: [self._data[row][at].value for row in positions.tolist()] for name, at in self._places.items()}
+    def take(self, positions: Array, names: Sequence[str] | None = None) -> Cells:
+        rows = [self._data[row] for row in positions.tolist()]
+        return {name: _of_one_type([_shown(row[self._places[name]]) for row in rows]) for name in names or self.names}
 
-    def copy_rows(self, positions: Array, output: BinaryIO) -> None:
+    def copy_rows(self, positions: Array, output: BinaryIO, added: Cells) -> None:
         _write([*self._above, *(self._data[row] for row in positions.tolist())], self._sheet, output)
 
     @staticmethod
     def _known(cell: _Cell) -> Any:
-        return None if cell.is_error else cell.value
+        return None if cell.is_error else _shown(cell)
 
     def _choose_sheet(self, wanted: str | None) -> str:
         with self._opened(data_only=False) as book:
@@ -95,7 +108,7 @@ class WorkbookFile(TableFile):
         grid, formulas = [], []
         with self._opened(data_only=False) as book:
             for at, row in enumerate(_rows(book[self._sheet])):
-                grid.append([_Cell(cell.value, cell.number_format, cell.data_type == "e") for cell in row])
+                grid.append([_read_cell(cell) for cell in row])
                 formulas.append([column for column, cell in enumerate(row) if cell.data_type == "f"])
                 while grid[at] and grid[at][-1].value is None:
                     grid[at].pop()
@@ -109,7 +122,7 @@ class WorkbookFile(TableFile):
                         self.remark("Some formulas have no saved result, and were read as text. Excel saves them.")
                         cells[column] = _Cell(getattr(formula, "text", formula))
                     else:
-                        cells[column] = _Cell(result.value, result.number_format, result.data_type == "e")
+                        cells[column] = _read_cell(result)
         return grid
 
     @contextmanager
@@ -117,7 +130,9 @@ class WorkbookFile(TableFile):
         with self.path.open("rb") as file, warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions that we do not use
             try:
-                yield openpyxl.load_workbook(file, read_only=True, data_only=data_only)
+                reader = _Reader(file, read_only=True, data_only=data_only)
+                reader.read()
+                yield reader.wb
             except (MemoryError, ValueError):
                 raise
             except Exception as error:  # zipfile, zlib, the XML parser and openpyxl each have their own
@@ -125,6 +140,44 @@ class WorkbookFile(TableFile):
                     f"Cannot read '{self.path}' as an xlsx workbook ({error}). If it is another kind of workbook, "
                     "save it as xlsx; if it is a zip archive, unpack it."
                 ) from error
+
+
+class _Reader(ExcelReader):
+    def read_strings(self) -> None:
+        """openpyxl's own drops "x005F_", after which the text _x000D_ cannot be told from a carriage return."""
+        if part := self.package.find(SHARED_STRINGS):
+            with self.archive.open(part.PartName[1:]) as source:
+                for _, node in iterparse(source):
+                    if node.tag == f"{{{SHEET_MAIN_NS}}}si":
+                        self.shared_strings.append(Text.from_tree(node).content)
+                        node.clear()
+
+
+def _read_cell(cell: Any) -> _Cell:
+    value = cell.value
+    if isinstance(value, str):
+        value = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
+    return _Cell(value, cell.number_format, cell.data_type == "e")
+
+
+def _shown(cell: _Cell) -> Any:
+    """The value, unless the format makes a day of a midnight, or a code with leading zeros of a number."""
+    value, pattern = cell.value, cell.number_format or ""
+    if isinstance(value, datetime) and value.time() == time() and is_datetime(pattern) == "date":
+        return value.date()
+    if type(value) is int and value >= 0 and _CODE_FORMAT.fullmatch(pattern):
+        first, *literals = pattern.replace("\\", "").split("0")
+        digits = str(value).zfill(len(literals))
+        n_more = len(digits) - len(literals)
+        return first + digits[:n_more] + "".join(map(str.__add__, digits[n_more:], literals))
+    return value
+
+
+def _of_one_type(values: list[Any]) -> list[Any]:
+    """Days among times of day are midnights again."""
+    if not any(isinstance(value, datetime) for value in values):
+        return values
+    return [datetime.combine(value, time()) if type(value) is date else value for value in values]
 
 
 def _rows(sheet: Any) -> Iterator[Any]:
@@ -141,15 +194,22 @@ def _storable(value: Any) -> Any:
     """The value itself if a cell can hold it without loss, and otherwise its text."""
     if is_missing(value) or (isinstance(value, str) and not value):
         return None
-    if isinstance(value, datetime | time) and value.tzinfo:
-        return value.isoformat()
-    if isinstance(value, int | Decimal) and len(Decimal(value).as_tuple().digits) > _MOST_DIGITS:
-        return str(value)
-    if isinstance(value, int | float | Decimal) and math.isfinite(value):
-        return value
-    if isinstance(value, str | date | time | timedelta):
-        return value
-    return json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, list | dict) else label_of(value)
+    return value if _fits_a_cell(value) else text_of(value)
+
+
+def _fits_a_cell(value: Any) -> bool:
+    if isinstance(value, int | Decimal):
+        is_short = len(Decimal(value).as_tuple().digits) <= MOST_EXACT_DIGITS
+        return is_short and Decimal(repr(float(value))) == value
+    if isinstance(value, float):
+        return math.isfinite(value)
+    if isinstance(value, timedelta):
+        return timedelta(0) <= value < date.max - _FIRST_TRUE_DAY and not value.microseconds % 1000
+    if isinstance(value, datetime | time) and (value.tzinfo or value.microsecond % 1000):
+        return False
+    if isinstance(value, date):
+        return value.toordinal() >= _FIRST_TRUE_DAY.toordinal()
+    return isinstance(value, time)
 
 
 def _write(rows: list[list[_Cell]], title: str, output: BinaryIO) -> None:
@@ -163,7 +223,18 @@ def _write(rows: list[list[_Cell]], title: str, output: BinaryIO) -> None:
         sheet.column_dimensions[get_column_letter(at)].width = _column_width(column)
     for row in rows:
         sheet.append([_written(sheet, cell) for cell in row])
-    book.save(output)
+    if not any(isinstance(cell.value, str) and "\r" in cell.value for row in rows for cell in row):
+        book.save(output)
+        return
+    # Excel reads a carriage return in either spelling, but openpyxl, and so pandas, only in XML's own.
+    book.save(draft := io.BytesIO())
+    with zipfile.ZipFile(draft) as parts, zipfile.ZipFile(output, "w") as archive:
+        for part in parts.infolist():
+            archive.writestr(part, re.sub(rb"_x005F_x|(_x000D_)", _as_reference, parts.read(part)))
+
+
+def _as_reference(found: re.Match[bytes]) -> bytes:
+    return b"&#13;" if found[1] else found[0]
 
 
 def _column_width(cells: Iterable[_Cell]) -> int:
@@ -174,9 +245,14 @@ def _column_width(cells: Iterable[_Cell]) -> int:
 
 def _written(sheet: Any, cell: _Cell) -> Any:
     if isinstance(cell.value, str):
-        written = WriteOnlyCell(sheet, _ILLEGAL_LETTERS.sub(lambda found: f"_x{ord(found[0]):04X}_", cell.value))
+        written = WriteOnlyCell(sheet, "")
+        # Past the setter, which would cut a text that its escapes have made too long.
+        written._value = _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", cell.value)
         written.data_type = "e" if cell.is_error else "s"
         written.quotePrefix = cell.value.startswith(("=", "+", "-", "@"))  # so that editing it keeps it text too
+    elif isinstance(cell.value, float):
+        written = WriteOnlyCell(sheet, repr(cell.value))  # Of a float, openpyxl writes only 16 digits.
+        written.data_type = "n"
     else:
         written = WriteOnlyCell(sheet, cell.value)
     if cell.number_format not in (None, "General"):
