@@ -11,26 +11,31 @@ from sklearn.utils import Tags
 
 from fairselect._containers.kinds import is_frame, is_from
 from fairselect._tables.columns import cells_of, columns_of, is_missing
-from fairselect._tables.sentences import DEFAULT_MODEL, embed_texts, load_model
+from fairselect._tables.text.models import DEFAULT_MODEL, load_model
+from fairselect._tables.text.vectors import TextModel
 from fairselect._utils.pickling import VersionedPickle
+from fairselect._utils.warnings import warn_user
 
 
 class TextEmbedder(TransformerMixin, VersionedPickle):
     """Turn texts into vectors of length 1 that lie close together when the texts mean the same.
 
-    It learns nothing, so ``transform`` works without ``fit``. It needs the ``text`` extra.
+    It learns nothing, so ``transform`` works without ``fit``. It needs the ``text`` extra. A text that is too long
+    for the model is read in pieces, and gets their mean. One in a script that the model does not know gets a vector
+    of its spelling, with a warning.
 
     Parameters
     ----------
     model : str, path or SentenceTransformer, default="sentence-transformers/all-MiniLM-L6-v2"
-        A name on Hugging Face, which is downloaded on first use, or a folder. The default is for English,
-        and reads the first 256 tokens of a text.
+        A name on Hugging Face, which is downloaded on first use, or a folder. The default is for English.
+    prompt : str, default=None
+        Put before each text, such as "query: " for the E5 models. None is the model's own default prompt, if any.
     device : str or torch.device, default="auto"
         "auto" takes a GPU if there is one. A model that is already loaded stays where it is.
     batch_size : int, default=32
         Texts in one pass through the model.
     cache : str or path, default=None
-        A folder that keeps vectors between runs. It notices changed texts and another model.
+        A folder that keeps vectors between runs. It notices another text, model or prompt.
     verbose : bool or "auto", default="auto"
         Show a progress bar. "auto" does after two seconds, on a terminal or in a notebook.
 
@@ -45,12 +50,14 @@ class TextEmbedder(TransformerMixin, VersionedPickle):
         self,
         model: Any = DEFAULT_MODEL,
         *,
+        prompt: str | None = None,
         device: Any = "auto",
         batch_size: int = 32,
         cache: str | os.PathLike[str] | None = None,
         verbose: bool | int | str = "auto",
     ) -> None:
         self.model = model
+        self.prompt = prompt
         self.device = device
         self.batch_size = batch_size
         self.cache = cache
@@ -95,20 +102,22 @@ class TextEmbedder(TransformerMixin, VersionedPickle):
 
     def _embed(self, texts: list[str]) -> np.ndarray:
         self._check_parameters()
-        return embed_texts(
-            texts,
-            self.model,
-            device=self.device,
-            batch_size=int(self.batch_size),
-            cache=self.cache,
-            verbose=self.verbose,
+        model = TextModel(
+            self.model, prompt=self.prompt, device=self.device, batch_size=int(self.batch_size), cache=self.cache
         )
+        if n_unread := model.count_unread(texts):
+            warn_user(model.unread_note(n_unread))
+        return model.embed(texts, self.verbose)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"prompt": None} | state)
 
     def _check_parameters(self) -> None:
         is_loaded = is_from(self.model, "sentence_transformers", "SentenceTransformer")
         is_named = isinstance(self.model, str | os.PathLike) and self.model != ""
         rules = {
             "model": (is_named or is_loaded, "a name, a folder or a SentenceTransformer"),
+            "prompt": (self.prompt is None or isinstance(self.prompt, str), "None or a text"),
             "batch_size": (isinstance(self.batch_size, Integral) and self.batch_size > 0, "at least 1"),
             "cache": (self.cache is None or isinstance(self.cache, str | os.PathLike), "None or a folder"),
             "verbose": (self.verbose == "auto" or isinstance(self.verbose, Integral), "'auto', True or False"),
