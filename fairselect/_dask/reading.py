@@ -52,8 +52,8 @@ def read_partitions(X: Any, y: Any, *, group_by: Any, cost_by: Any, **per_row: A
     inputs = replace(inputs, n_columns=widths[0] + len(dropped), column_names=string_names(names))
     feature_names = list(kept.columns) if names and len(kept.columns) == widths[0] else None  # a vector is many
     pairs = [(delayed[block.number], block) for block in blocks]
-    data = replace(inputs.data, X=None, positions=np.arange(len(inputs.data)), column_names=feature_names)
-    return inputs, Partitions(pairs, dropped, data, inputs.ground, options)
+    data = replace(inputs.data, X=None, table=None, positions=np.arange(len(inputs.data)), column_names=feature_names)
+    return replace(inputs, data=data), Partitions(pairs, dropped, data, inputs.ground, options)
 
 
 def _has_index(values: Any) -> bool:

@@ -29,6 +29,7 @@ from fairselect._inputs.parameters import (
     require_monotone,
 )
 from fairselect._inputs.reader import Inputs, read_inputs
+from fairselect._report.drift import warn_of_erased_values
 from fairselect._solvers.fit import FitResult, SolverOptions, run_fit
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.solver import GreedyThenSearch, Solver
@@ -112,7 +113,7 @@ class Selector(BaseSelector):
                 inputs = read_inputs(X, y, **arguments, **self._reading())
                 request, result = self._select(objective, inputs)
         self._store(self._attributes(objective, inputs, request, result))
-        self._warn(inputs, request, result)
+        self._warn(inputs, request, result, self._report_contents)
         return self
 
     def _running(self, objective: Objective, is_on_dask: bool = False) -> AbstractContextManager[None]:
@@ -154,9 +155,16 @@ class Selector(BaseSelector):
         contents = fit_report(title, inputs, request, result, getattr(self, "budget", None), self._has_costs)
         return fitted_attributes(inputs, request, result, self._has_costs) | {"_report_contents": contents}
 
-    def _warn(self, inputs: Inputs, request: Request, result: FitResult) -> None:
+    def _warn(self, inputs: Inputs, request: Request, result: FitResult, contents: dict[str, Any]) -> None:
         if not (self.algorithm == "block" and result.target is not None):  # the paper's result stands as it is
             warn_of_shortfalls(inputs.ground, request, result)
+        # Whoever builds an objective, or sets the shares, has chosen to leave the data's proportions.
+        if self._has_proportional_shares() and not isinstance(self.objective, Objective):
+            warn_of_erased_values(contents)
+
+    def _has_proportional_shares(self) -> bool:
+        shares = getattr(self, "shares", None)
+        return isinstance(shares, str) and shares == "proportional"
 
     def _options(self) -> SolverOptions:
         return SolverOptions(self._solver(as_seed(self.random_state)), bool(self.certify))
@@ -187,11 +195,11 @@ class Selector(BaseSelector):
         return replace(request, coverage=float(self.coverage or DEFAULT_COVERAGE))
 
     def _checked_request(self, inputs: Inputs) -> Request:
-        request, shares = self._full_request(inputs.ground), getattr(self, "shares", None)
-        if inputs.has_discarded_y and not (isinstance(shares, str) and shares == "proportional"):
+        request = self._full_request(inputs.ground)
+        if inputs.has_discarded_y and not self._has_proportional_shares():
             warn_user(
-                f"{'quotas' if shares is None else 'shares'} is set, but y does not look like class labels, so all "
-                "rows are one group. If its values are the groups, pass groups=y; if not, leave y out."
+                f"{'shares' if hasattr(self, 'shares') else 'quotas'} is set, but y does not look like class labels, "
+                "so all rows are one group. If its values are the groups, pass groups=y; if not, leave y out."
             )
         return request
 
@@ -212,7 +220,7 @@ class Selector(BaseSelector):
                 f"{' and '.join(goals)} are both set, but a selector takes one target or one limit. Keep one."
             )
         objective = as_objective(self._objective())
-        if self._paper_solver(seed=0).needs_monotone:
+        if self._paper_solver(seed=0).needs_monotone and not objective._depends_on_size():
             require_monotone(objective, type(self).__name__)
         return objective
 

@@ -10,12 +10,15 @@ from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.fair import FairShares
 from fairselect._constraints.marginal.raking import raked
 from fairselect._constraints.marginal.shares import MarginalShares
+from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.request import Request
 from fairselect._core.values import Evaluation
 from fairselect._inputs import Inputs
 from fairselect._report.contents import report_contents
+from fairselect._report.drift import drift_contents
 from fairselect._solvers.fit import FitResult
+from fairselect._tables.profile import Profile
 from fairselect._utils.arrays import Array, ratio
 from fairselect._utils.wording import named
 
@@ -104,7 +107,7 @@ def fit_report(
     notes = (
         *result.notes,
         *([_BY_COLUMN] if ground.marginals else []),
-        *_input_notes(inputs),
+        *_input_notes(inputs, result.traits.depends_on_size),
         *_share_notes(columns, len(rows)),
         *_pool_notes(inputs),
     )
@@ -122,7 +125,18 @@ def fit_report(
         arguments=_shaping_arguments(inputs),
         group_columns=list(ground.marginals.columns) if ground.marginals else [],
         columns=dict(inputs.encoder.notes_) if inputs.encoder else {},
+        **_drift(inputs.data, result),
     )
+
+
+def _drift(data: Data, result: FitResult) -> dict[str, Any]:
+    if data.table is None:
+        return {}
+    if data.query is None:
+        profile = data.profile or Profile.of(data.table, data.sample_weight)
+    else:
+        profile = data.query_table and Profile.of(data.query_table)
+    return drift_contents(profile, data.table[result.ranking], data.existing_table, result.traits.depends_on_size)
 
 
 def _shaping_arguments(inputs: Inputs) -> list[str]:
@@ -142,14 +156,21 @@ def _coverage_by_label(ground: GroundSet, evaluation: Evaluation) -> Array | Non
     return ratio(ground.by_label(covered), ground.by_label(stakes))
 
 
-def _input_notes(inputs: Inputs) -> Iterator[str]:
+def _input_notes(inputs: Inputs, depends_on_size: bool) -> Iterator[str]:
     data = inputs.data
     if data.query is not None:
         yield f"Value and coverage are those of the {data.query.shape[0]:,} query rows."
     if data.existing is not None:
-        yield f"Value and coverage are the gain over the {data.existing.shape[0]:,} existing rows."
+        existing = f"the {data.existing.shape[0]:,} existing rows"
+        if depends_on_size:
+            yield f"The selected rows are measured together with {existing}."
+        else:
+            yield f"Value and coverage are the gain over {existing}."
+            if data.existing_table is not None:
+                yield "Drift is that of the selected and the existing rows together."
     if inputs.n_candidates is not None:
-        yield f"Only {inputs.n_candidates:,} rows were candidates, and coverage 1 is what those can reach."
+        scale = "" if depends_on_size else ", and coverage 1 is what those can reach"
+        yield f"Only {inputs.n_candidates:,} rows were candidates{scale}."
     if inputs.is_weighted:
         where = "too" if data.query is None else "only, as query rows count once each"
         yield f"Rows count by {named('sample_weight')}, in the shares of all rows {where}."

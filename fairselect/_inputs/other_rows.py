@@ -8,6 +8,7 @@ import numpy as np
 from fairselect._containers.kinds import all_column_names, column_names, count_rows, is_dask, take_columns
 from fairselect._inputs.features import as_matrix
 from fairselect._tables.encoder import TableEncoder
+from fairselect._tables.table import numeric_table, read_table
 from fairselect._utils.arrays import Matrix
 from fairselect._utils.warnings import listing
 
@@ -35,7 +36,18 @@ def like_X(rows: Any, name: str, X: Any, features: Any) -> Any:
     return take_columns(rows, wanted)
 
 
-def other_matrix(rows: Any, name: str, X: Matrix, encoder: TableEncoder | None) -> Matrix:
+def read_others(
+    others: dict[str, Any], width: int, encoder: TableEncoder | None, names: list[Any] | None
+) -> dict[str, Any]:
+    """Their fields of `Data`, from what `like_X` gave. ``width`` and ``names`` are those of X's features."""
+    fields = {}
+    for name, rows in others.items():
+        fields[name] = matrix = _other_matrix(rows, name, width, encoder)
+        fields[f"{name}_table"] = read_table(encoder, rows) if encoder else numeric_table(names, matrix)
+    return fields
+
+
+def _other_matrix(rows: Any, name: str, width: int, encoder: TableEncoder | None) -> Matrix:
     if column_names(rows) is None and np.ndim(rows) == 1 and np.isscalar(next(iter(rows))):
         raise ValueError(
             f"{name} must hold rows with X's columns, but has one dimension. For one row pass {name}[None], "
@@ -46,8 +58,8 @@ def other_matrix(rows: Any, name: str, X: Matrix, encoder: TableEncoder | None) 
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(re.sub(r"\bX\b", name, str(error))) from None
-    if matrix.shape[1] != X.shape[1]:
+    if matrix.shape[1] != width:
         raise ValueError(
-            f"{name} has {matrix.shape[1]} columns, but X has {X.shape[1]} feature columns. Give it the same columns."
+            f"{name} has {matrix.shape[1]} columns, but X has {width} feature columns. Give it the same columns."
         )
     return matrix

@@ -13,9 +13,11 @@ from fairselect._inputs.arguments import NUMBERS, OTHER_ROWS, PER_ROW, ROW_SETS,
 from fairselect._inputs.features import as_matrix, split_columns
 from fairselect._inputs.labels import Labels, as_columns, combine, encode, holds_classes
 from fairselect._inputs.marginals import listed_names, read_marginals
-from fairselect._inputs.other_rows import like_X, other_matrix
+from fairselect._inputs.other_rows import like_X, read_others
 from fairselect._inputs.parameters import as_encoder
+from fairselect._inputs.tables import columns_apart, names_of_features, table_of
 from fairselect._tables.encoder import TableEncoder
+from fairselect._tables.table import read_columns
 from fairselect._utils.arrays import Array, Matrix
 from fairselect._utils.warnings import listing
 from fairselect._utils.wording import named
@@ -54,6 +56,8 @@ class Given(NamedTuple):
     """As one group, and without features if those have yet to be encoded."""
     table: Any
     """X's feature columns."""
+    apart: dict[Any, Any]
+    """The cells of its group and cost columns."""
     y: Any
     groups: Any
     group_names: list[Any] | None
@@ -63,7 +67,7 @@ class Given(NamedTuple):
 
 def read_given(
     X: Any, y: Any = None, *, group_by: Any = None, cost_by: Any = None, features: Any = "numeric",
-    **arguments: Any,
+    allow_nan: bool = False, **arguments: Any,
 ) -> Given:  # fmt: skip
     """``arguments`` are those of ``fit`` (see `FIT_ARGUMENTS`), and None for one means that it was not given."""
     given = {name: value for name, value in arguments.items() if value is not None}
@@ -74,7 +78,7 @@ def read_given(
         if parameter is not None:
             given[name] = columns
 
-    matrix = None if as_encoder(features) else as_matrix(table)
+    matrix = None if as_encoder(features) else as_matrix(table, allow_nan=allow_nan)
     n_rows = count_rows(table if matrix is None else matrix)
     y = aligned(y, "y", X, n_rows)
     group_names = None
@@ -93,16 +97,19 @@ def read_given(
     _check_initial(rows)
     others = {name: like_X(given[name], name, X, table) for name in OTHER_ROWS if name in given}
     others = {name: other for name, other in others.items() if other is not None}
-    return Given(rows, table, y, given.get("groups"), group_names, others)
+    return Given(
+        rows, table, columns_apart(group_columns, cost_column, cost_by), y, given.get("groups"), group_names, others
+    )
 
 
 def read_inputs(
     X: Any, y: Any = None, *, group_by: Any = None, features: Any = "numeric", marginals: bool = False, **arguments: Any
 ) -> Inputs:
     """Takes what `read_given` takes."""
-    rows, table, y, groups, group_names, others = read_given(X, y, group_by=group_by, features=features, **arguments)
+    given = read_given(X, y, group_by=group_by, features=features, **arguments)
+    rows, y, groups = given.rows, given.y, given.groups
     if marginals:
-        by_column, labels, strata, grouping = read_marginals(y, groups, group_by, group_names)
+        by_column, labels, strata, grouping = read_marginals(y, groups, group_by, given.group_names)
         has_discarded_y = False
     else:
         classes = encode(y, "y") if y is not None and holds_classes(y) else None
@@ -116,13 +123,13 @@ def read_inputs(
         rows = replace(rows, is_candidate=None)
 
     # Encoding may take long, so it waits until all else is checked.
+    table, matrix = given.table, rows.X
     if encoder := as_encoder(features):
-        rows = replace(rows, X=as_matrix(encoder.fit_transform(table)))
-    data = Data(
-        **rows.attributes(),
-        column_names=None if encoder else _names_of_features(table, rows.X),
-        **{name: other_matrix(other, name, rows.X, encoder) for name, other in others.items()},
-    )
+        table = read_columns(table)
+        matrix = as_matrix(encoder.fit_transform(table))
+    names = None if encoder else names_of_features(table, matrix)
+    rows = replace(rows, X=matrix, table=table_of(table, matrix, encoder, given.apart))
+    data = Data(**rows.attributes(), column_names=names, **read_others(given.others, matrix.shape[1], encoder, names))
     names = column_names(X)
     return Inputs(
         data,
@@ -157,12 +164,6 @@ def grouping_in_words(has_groups: bool, group_by: Any, has_classes: bool, has_di
 def string_names(names: list[Any] | None) -> Array | None:
     """As scikit-learn keeps them."""
     return np.array(names, object) if names and all(isinstance(name, str) for name in names) else None
-
-
-def _names_of_features(table: Any, matrix: Matrix) -> list[Any] | None:
-    """None if a column holds vectors, as it then has one name for many features."""
-    names = column_names(table)
-    return names if names and len(names) == matrix.shape[1] else None
 
 
 def _check_initial(rows: Rows) -> None:

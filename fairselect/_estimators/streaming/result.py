@@ -32,7 +32,7 @@ def select_from(pool: Pool) -> dict[str, Any]:
         request, result = selector._select(pool.objective, inputs)
     result = replace(result, notes=notes + result.notes, n_queries=result.n_queries + pool.n_queries)
     attributes = selector._attributes(pool.objective, inputs, request, result)
-    selector._warn(inputs, request, result)
+    selector._warn(inputs, request, result, attributes["_report_contents"])
     return attributes | {
         "indices_": rows.positions[attributes["indices_"]],
         "ranking_": rows.positions[attributes["ranking_"]],
