@@ -1,13 +1,14 @@
 """Chooses an encoding for each column of a table, and says what it chose."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from fairselect._containers.kinds import column_names
 from fairselect._tables.columns import Column, columns_of, read_column
 from fairselect._tables.encodings import (
     ENCODINGS,
@@ -18,11 +19,23 @@ from fairselect._tables.encodings import (
     Vectors,
     Words,
     as_categories,
+    missing_vectors,
 )
-from fairselect._tables.kinds import count_gaps, is_code, is_identifier, is_text, readings
-from fairselect._tables.roles import WHY_LEFT_OUT, Kind, Role, role_in_format_2
+from fairselect._tables.kinds import (
+    count_gaps,
+    has_long_codes,
+    is_blank_vector,
+    is_code,
+    is_identifier,
+    is_text,
+    parsed_vectors,
+    readings,
+    vector_width,
+)
+from fairselect._tables.old_pickles import from_format_2
+from fairselect._tables.roles import WHY_LEFT_OUT, Kind, Role
 from fairselect._tables.sentences import DEFAULT_MODEL, has_text_extra, load_model
-from fairselect._tables.spelling import is_gap
+from fairselect._tables.spelling import ELLIPSIS, is_gap
 from fairselect._utils.arrays import Array
 from fairselect._utils.pickling import VersionedPickle
 from fairselect._utils.warnings import listing, warn_user
@@ -36,7 +49,7 @@ class _Choice(NamedTuple):
     encoding: Encoding | None = None
 
 
-class TableEncoder(TransformerMixin, VersionedPickle, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class TableEncoder(TransformerMixin, VersionedPickle):
     """Turn a raw table into features in which each column has about the same say. ``features="table"`` uses it.
 
     Parameters
@@ -57,6 +70,10 @@ class TableEncoder(TransformerMixin, VersionedPickle, auto_wrap_output_keys=None
     ----------
     notes_ : dict
         For each column, what was done with it.
+    n_features_in_ : int
+        The number of fitted columns.
+    feature_names_in_ : ndarray of str
+        Their names, if all are strings.
 
     Examples
     --------
@@ -82,24 +99,74 @@ class TableEncoder(TransformerMixin, VersionedPickle, auto_wrap_output_keys=None
         self.verbose = verbose
 
     def fit(self, X: Any, y: Any = None) -> "TableEncoder":
-        """Judge what each column of a pandas, polars or Arrow frame holds, and learn its scale."""
+        """Judge what each column of a pandas, polars or Arrow frame or of an array holds, and learn its scale."""
         return self._fit(X)
 
     def transform(self, X: Any) -> Array:
         """A float32 matrix. Columns are found by name, and may hold gaps and categories that `fit` did not see."""
         check_is_fitted(self)
-        return self._encode(_read(X, self._encodings))
+        return self._encode(self._find_columns(X))
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
         """The same as `fit`, then `transform`."""
         columns = _read(X)
         return self._fit(columns)._encode(columns)
 
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Names such as ``age``, ``age_missing``, ``town_ely`` and ``embedding_0``, in the order of `transform`."""
+        check_is_fitted(self)
+        stems = dict(zip(self._stored_roles, self._input_names(input_features), strict=True))
+        names: dict[str, None] = {}
+        for column, encoding in self._in_order().items():
+            for suffix in _suffixes(encoding):
+                name = stems[column] + suffix
+                while name in names:  # as when a town is called "other"
+                    name += "_"
+                names[name] = None
+        return np.array(list(names) or ["constant"], object)
+
+    @property
+    def n_features_in_(self) -> int:
+        return len(self._stored_roles)
+
+    @property
+    def feature_names_in_(self) -> Array:
+        if not all(isinstance(name, str) for name in self._stored_roles):
+            raise AttributeError("The fitted columns had no names.")
+        return np.array(list(self._stored_roles), object)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string = tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float32"]
+        return tags
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "notes_" in state and "_stored_roles" not in state:
-            roles = {name: tuple(role_in_format_2(note)) for name, note in state["notes_"].items()}
-            state = state | {"_stored_roles": roles}
-        super().__setstate__(state)
+        super().__setstate__(from_format_2(state) if "notes_" in state and "_stored_roles" not in state else state)
+
+    def _input_names(self, given: Any) -> list[str]:
+        has_names = hasattr(self, "feature_names_in_")
+        if given is None:
+            return [name if isinstance(name, str) else f"x{name}" for name in self._stored_roles]
+        if has_names and list(given) != list(self._stored_roles):
+            raise ValueError("input_features is not equal to feature_names_in_. Leave it out.")
+        if len(given) != self.n_features_in_:
+            raise ValueError(f"input_features should have length equal to {self.n_features_in_}, got {len(given)}.")
+        return list(map(str, given))
+
+    def _find_columns(self, X: Any) -> dict[Any, Any]:
+        """By name, or by position if X or the fitted table has no names."""
+        cells, fitted = columns_of(X), list(self._stored_roles)
+        has_other_names = fitted == list(range(len(fitted))) and not cells.keys() & set(fitted)
+        if column_names(X) is None or has_other_names:
+            if len(cells) != len(fitted):
+                raise ValueError(
+                    f"X has {len(cells)} features, but TableEncoder is expecting {len(fitted)} features as input."
+                )
+            return dict(zip(fitted, cells.values(), strict=True))
+        if absent := [name for name in self._encodings if name not in cells]:
+            raise ValueError(f"The table lacks the columns {listing(absent)}, which the fitted one had.")
+        return cells
 
     def _roles(self) -> dict[Any, Role]:
         """For every fitted column, in the table's order."""
@@ -109,14 +176,14 @@ class TableEncoder(TransformerMixin, VersionedPickle, auto_wrap_output_keys=None
         """Where the features of each column that is not left out lie in the result of `transform`."""
         slices, start = {}, 0
         for name, encoding in self._in_order().items():
-            slices[name] = slice(start, start + encoding.encode(_ONE_GAP).shape[1])
+            slices[name] = slice(start, start + len(_suffixes(encoding)))
             start = slices[name].stop
         return slices
 
     def _parsed(self, X: Any) -> dict[Any, Column]:
         """Each column that is not left out, read as its role says: what `transform` makes its features of."""
-        columns, encodings = _read(X, self._encodings), self._in_order()
-        return {name: encodings[name].parse(columns[name]) for name in self._encodings}
+        cells, encodings = self._find_columns(X), self._in_order()
+        return {name: _applied(encodings[name].parse, name, cells) for name in self._encodings}
 
     def _fit(self, X: Any, identifiers: Collection[Any] = ()) -> "TableEncoder":
         """``identifiers`` are known from earlier rows: a counter is easy to tell only while no row is dropped."""
@@ -144,29 +211,39 @@ class TableEncoder(TransformerMixin, VersionedPickle, auto_wrap_output_keys=None
         stored = sorted(self._encodings.items(), key=lambda item: str(item[0]).casefold())
         return {name: ENCODINGS[kind](**state) for name, (kind, state) in stored}
 
-    def _encode(self, columns: dict[Any, Column]) -> Array:
-        n_rows = len(next(iter(columns.values())).values)
+    def _encode(self, cells: dict[Any, Any]) -> Array:
+        n_rows = len(next(iter(cells.values()), ()))
         if not n_rows:
             raise ValueError("The table has no rows.")
-        blocks = []
-        for name, encoding in self._in_order().items():
-            try:
-                blocks.append(encoding.encode(columns[name]))
-            except ValueError as error:
-                raise ValueError(f"Cannot encode the column {name!r}. {error}") from error
-        return np.hstack(blocks) if blocks else np.zeros((n_rows, 1), np.float32)
+        encodings = self._in_order()
+        if not encodings:
+            return np.zeros((n_rows, 1), np.float32)
+        # Only text must be encoded to know its width. The others follow one by one, so nothing is held twice.
+        texts = {name: _applied(it.encode, name, cells) for name, it in encodings.items() if _is_for_text(it)}
+        widths = [texts[name].shape[1] if name in texts else len(_suffixes(it)) for name, it in encodings.items()]
+        features = np.empty((n_rows, sum(widths)), np.float32)
+        for (name, encoding), block in zip(encodings.items(), np.hsplit(features, np.cumsum(widths)[:-1]), strict=True):
+            block[:] = texts.pop(name) if name in texts else _applied(encoding.encode, name, cells)
+        return features
 
-    def _choose(self, name: Any, column: Column, keep: bool) -> _Choice:
-        if name in self.text and any(column.labelled().labels):
-            return self._for_text(column.labelled())
-        style, remark = "dmy" if column.kind == "dates" else ".", ""
-        if found := readings(column):
-            style, remark = found[0].style, _remark(column, [reading.column for reading in found])
-            column = found[0].column
+    def _choose(self, name: Any, given: Column, keep: bool) -> _Choice:
+        if name in self.text and any(given.labelled().labels):
+            return self._for_text(given.labelled())
+        if given.exact is not None:  # Such numbers are judged by their digits, as in a CSV file.
+            given = given.labelled()
+        column, style, remark = given, "dmy" if given.kind == "dates" else ".", ""
+        if found := readings(given):
+            if not has_long_codes(name, given, found[0].column):
+                style, column = found[0]
+                remark = _remark(given, [reading.column for reading in found])
+        elif width := vector_width(given):
+            column = parsed_vectors(given, width)
+            remark = _remark_on_vectors(name, given, column)
         if reason := _why_useless(column):
             return _left_out(reason)
         if column.kind == "vectors":
-            return _Choice(Role("vectors"), f"vectors of {column.values.shape[1]:,} numbers", Vectors.fit(column))
+            note = f"vectors of {column.values.shape[1]:,} numbers{_missing(missing_vectors(column).sum())}{remark}"
+            return _Choice(Role("vectors"), note, Vectors.fit(column))
         if column.labels and is_text(column):
             return self._for_text(column)
         if not keep and is_identifier(name, column):
@@ -193,16 +270,30 @@ class TableEncoder(TransformerMixin, VersionedPickle, auto_wrap_output_keys=None
         return _Choice(Role("text"), "text, by TF-IDF", Words.fit(column))
 
 
-def _read(frame: Any, names: Collection[Any] = ()) -> dict[Any, Column]:
-    cells = columns_of(frame)
-    if absent := [name for name in names if name not in cells]:
-        raise ValueError(f"The table lacks the columns {listing(absent)}, which the fitted one had.")
-    return {name: read_column(cells[name]) for name in names or cells}
+def _read(frame: Any) -> dict[Any, Column]:
+    return {name: read_column(cells) for name, cells in columns_of(frame).items()}
+
+
+def _applied(step: Callable[[Column], Any], name: Any, cells: dict[Any, Any]) -> Any:
+    try:
+        return step(read_column(cells[name]))
+    except ValueError as error:
+        raise ValueError(f"Cannot encode the column {name!r}. {error}") from error
+
+
+def _is_for_text(encoding: Encoding) -> bool:
+    return not isinstance(encoding, Numbers | Categories | Vectors)
+
+
+def _suffixes(encoding: Any) -> list[str]:
+    if _is_for_text(encoding):
+        return [f"_{at}" for at in range(encoding.encode(_ONE_GAP).shape[1])]
+    return encoding.suffixes()
 
 
 def _why_useless(column: Column) -> Kind | None:
     if column.kind in ("strings", "categories"):
-        is_empty, is_constant = all(map(is_gap, column.labels)), len(column.labels) == 1
+        is_empty, is_constant = all(map(is_blank_vector, column.labels)), len(column.labels) == 1
     else:
         is_empty, is_constant = bool(np.isnan(column.values).all()), bool((column.values == column.values[0]).all())
     if is_empty:
@@ -234,3 +325,14 @@ def _remark(strings: Column, candidates: list[Column]) -> str:
         return f" (counting {listing(words, 3)[1:-1]})"
     is_open = not np.array_equal(values, candidates[-1].values, equal_nan=True)
     return " (read with the day first)" if is_open and candidates[0].kind == "dates" else ""
+
+
+def _remark_on_vectors(name: Any, strings: Column, vectors: Column) -> str:
+    if any(ELLIPSIS in label for label in strings.labels):
+        warn_user(
+            f"The vectors in {name!r} were cut short with '{ELLIPSIS}' when they were written, and only the numbers "
+            "that remain are compared. Write them as lists, as in vector.tolist()."
+        )
+    unread = strings.take(np.flatnonzero(missing_vectors(vectors)))
+    n_odd = sum(not is_blank_vector(unread.labels[code]) for code in unread.values)
+    return f" (counting {n_odd:,} of another form)" if n_odd else ""

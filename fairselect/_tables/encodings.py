@@ -11,12 +11,12 @@ import numpy as np
 from sklearn.decomposition import TruncatedSVD
 from sklearn.feature_extraction import FeatureHasher
 from sklearn.feature_extraction.text import TfidfVectorizer
-from sklearn.preprocessing import OneHotEncoder, normalize
+from sklearn.preprocessing import normalize
 
 from fairselect._tables.columns import Column
-from fairselect._tables.kinds import parsed
+from fairselect._tables.kinds import is_blank_vector, parsed, parsed_vectors
 from fairselect._tables.sentences import embed_texts
-from fairselect._tables.spelling import folded
+from fairselect._tables.spelling import FIRST_YEAR, folded
 from fairselect._utils.arrays import Array
 
 _BULK = (0.1, 0.9)
@@ -41,24 +41,30 @@ class Numbers:
     scale: float
     has_gaps: bool
     style: str
+    first_year: int = 1969  # what encoders in pickle format 2 took the year "69" for
 
     @classmethod
     def fit(cls, column: Column, style: str) -> "Numbers":
         values = column.values[~np.isnan(column.values)]
-        return cls(*_centre_and_scale(values), len(values) < len(column.values), style)
+        return cls(*_centre_and_scale(values), len(values) < len(column.values), style, FIRST_YEAR)
+
+    def suffixes(self) -> list[str]:
+        """What each feature's name adds to the column's."""
+        return ["", "_missing"] if self.has_gaps else [""]
 
     def parse(self, column: Column) -> Column:
-        return parsed(column, self.style)
+        return parsed(column, self.style, self.first_year)
 
     def encode(self, column: Column) -> Array:
         with np.errstate(over="ignore"):
             scores = (self.parse(column).values - self.centre) / self.scale
         is_gap = np.isnan(scores)
         scores[is_gap] = 0
-        excess = np.maximum(np.abs(scores) - _LINEAR_RANGE, 0)
-        tail = _TAIL_RANGE - _TAIL_RANGE**2 / (_TAIL_RANGE + excess)
-        scores = _on_grid(np.clip(scores, -_LINEAR_RANGE, _LINEAR_RANGE) + np.sign(scores) * tail)
-        return np.column_stack([scores, is_gap] if self.has_gaps else [scores]).astype(np.float32)
+        far = np.flatnonzero(np.abs(scores) > _LINEAR_RANGE)
+        tail = _TAIL_RANGE - _TAIL_RANGE**2 / (_TAIL_RANGE + (np.abs(scores[far]) - _LINEAR_RANGE))
+        scores[far] = np.sign(scores[far]) * (_LINEAR_RANGE + tail)
+        scores = _on_grid(scores).astype(np.float32)
+        return np.column_stack([scores, is_gap]) if self.has_gaps else scores[:, np.newaxis]
 
 
 def _centre_and_scale(values: Array) -> tuple[float, float]:
@@ -83,7 +89,7 @@ def _on_grid(values: Array) -> Array:
 class Categories:
     """The commonest labels are one-hot. The others, seen or not, share a few hashed features."""
 
-    one_hot: OneHotEncoder
+    labels: list[str]
     hashed_width: int
     style: str | None
     """How the labels are spelled, if they are numbers."""
@@ -94,22 +100,28 @@ class Categories:
         column = as_categories(column)
         is_wide = len(column.labels) > _MOST_EXACT_CATEGORIES
         commonest = np.argsort(-column.label_counts(), kind="stable")[: _EXACT_OF_WIDE if is_wide else None]
-        labels = np.array([column.labels[at] for at in commonest], object)
-        one_hot = OneHotEncoder(categories=[labels], handle_unknown="ignore", sparse_output=False, dtype=np.float32)
-        one_hot.set_output(transform="default").fit(labels[:, None])
-        return cls(one_hot, _HASHED_WIDTH if is_wide else 1, number_style)
+        return cls([column.labels[at] for at in commonest], _HASHED_WIDTH if is_wide else 1, number_style)
+
+    def suffixes(self) -> list[str]:
+        others = ["_other"] if self.hashed_width == 1 else [f"_other_{at}" for at in range(self.hashed_width)]
+        return [f"_{label or 'missing'}" for label in self.labels] + others
 
     def parse(self, column: Column) -> Column:
-        return as_categories(parsed(column, self.style) if self.style else column)
+        if self.style:  # The fitted labels were made from floats too.
+            column = replace(parsed(column, self.style), exact=None)
+        return as_categories(column)
 
     def encode(self, column: Column) -> Array:
         column = self.parse(column)
         labels = np.array(column.labels, object)
-        exact = self.one_hot.transform(labels[:, None])
-        is_other = ~exact.any(axis=1)
-        hashed = np.zeros((len(labels), self.hashed_width), np.float32)
-        hashed[is_other] = self._hash(labels[is_other]) if is_other.any() and self.hashed_width > 1 else 1
-        return np.hstack([exact, hashed])[column.values]
+        positions = {label: at for at, label in enumerate(self.labels)}
+        found = np.array([positions.get(label, -1) for label in column.labels])
+        is_other = found < 0
+        features = np.zeros((len(labels), len(self.labels) + self.hashed_width), np.float32)
+        features[~is_other, found[~is_other]] = 1
+        if is_other.any():
+            features[is_other, len(self.labels) :] = self._hash(labels[is_other]) if self.hashed_width > 1 else 1
+        return features.take(column.values, axis=0)
 
     def _hash(self, labels: Array) -> Array:
         tokens = ([f"{turn} {label!a}" for turn in range(_HASHES_PER_LABEL)] for label in labels)
@@ -125,24 +137,37 @@ def as_categories(column: Column) -> Column:
 class Vectors:
     centre: Array
     scale: float
+    has_gaps: bool = False
 
     @classmethod
     def fit(cls, column: Column) -> "Vectors":
         centre = np.nan_to_num(np.ma.median(np.ma.masked_invalid(column.values), axis=0).filled(0))
         lengths = np.linalg.norm(np.nan_to_num(column.values - centre), axis=1)
-        return cls(centre, float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0)
+        scale = float(np.median(lengths[lengths > 0])) if lengths.any() else 1.0
+        return cls(centre, scale, bool(missing_vectors(column).any()))
+
+    def suffixes(self) -> list[str]:
+        entries = [f"_{at}" for at in range(len(self.centre))]
+        return [*entries, "_missing"] if self.has_gaps else entries
 
     def parse(self, column: Column) -> Column:
-        if column.kind != "vectors" and not any(column.labelled().labels):
-            return Column("vectors", np.full((len(column.values), len(self.centre)), np.nan))
-        if column.values.shape[1:] != self.centre.shape:
+        if column.values.shape[1:] == self.centre.shape:
+            return column
+        vectors = parsed_vectors(column, len(self.centre))
+        if missing_vectors(vectors).all() and not all(map(is_blank_vector, column.labelled().labels)):
             raise ValueError(f"It held vectors of {len(self.centre)} numbers when the table was fitted.")
-        return column
+        return vectors
 
     def encode(self, column: Column) -> Array:
-        vectors = np.nan_to_num(self.parse(column).values - self.centre) / self.scale
+        column = self.parse(column)
+        vectors = np.nan_to_num(column.values - self.centre) / self.scale
         lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-        return _on_grid(vectors / np.maximum(lengths / (_LINEAR_RANGE + _TAIL_RANGE), 1)).astype(np.float32)
+        vectors = _on_grid(vectors / np.maximum(lengths / (_LINEAR_RANGE + _TAIL_RANGE), 1)).astype(np.float32)
+        return np.column_stack([vectors, missing_vectors(column)]) if self.has_gaps else vectors
+
+
+def missing_vectors(column: Column) -> Array:
+    return np.isnan(column.values).all(axis=1)
 
 
 @dataclass

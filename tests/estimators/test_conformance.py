@@ -6,9 +6,7 @@ from sklearn.base import clone
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.utils.estimator_checks import (
-    parametrize_with_checks,
-)
+from sklearn.utils import estimator_checks
 
 from fairselect import (
     FairCoverSelector,
@@ -17,6 +15,7 @@ from fairselect import (
     NonmonotoneCoverSelector,
     QuotaSelector,
     Resampler,
+    TableEncoder,
 )
 
 MOST_ROWS = FairCoverSelector(n_samples=0.8, refine=0)
@@ -31,6 +30,7 @@ ESTIMATORS = [
     FitOnSubset(MOST_ROWS, Ridge()),
     FitOnSubset(MOST_ROWS, KMeans(2, random_state=0)),
     FitOnSubset(MOST_ROWS, PCA()),
+    TableEncoder(),
 ]
 ASSUME_THE_ROW_COUNT_IS_KEPT = {
     "check_transformer_general": "expects as many rows from transform as it was given",
@@ -56,9 +56,21 @@ def expected_failures(estimator):
 
 
 @pytest.mark.filterwarnings("ignore:No row was selected")
-@parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
+@estimator_checks.parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        "transformer_get_feature_names_out", "transformer_get_feature_names_out_pandas", "get_feature_names_out_error",
+        "set_output_transform", "set_output_transform_pandas", "global_output_transform_pandas",
+        "set_output_transform_polars", "global_set_output_transform_polars",
+    ],
+)  # fmt: skip
+def test_the_checks_that_scikit_learn_runs_only_on_its_own_transformers(check):
+    getattr(estimator_checks, f"check_{check}")("TableEncoder", TableEncoder())
 
 
 @pytest.mark.parametrize("selector", [FairCoverSelector(n_samples=9), QuotaSelector(quotas=3)])

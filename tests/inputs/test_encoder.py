@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.linear_model import Ridge
+from sklearn.pipeline import make_pipeline
 
 from fairselect import TableEncoder
 
@@ -78,3 +80,20 @@ def test_an_encoder_in_format_2_gives_the_features_that_it_gave_then():
     encoder, rows, features = pickle.loads((Path(__file__).parent / "fixtures/encoder_format_2.pkl").read_bytes())
     np.testing.assert_allclose(encoder.transform(pd.DataFrame(rows)), features, atol=1e-6)
     assert encoder._roles() == ROLES
+
+
+@pytest.mark.parametrize("output", ["pandas", "polars"])
+def test_named_features_in_a_pipeline(output):
+    frame = shop()[["town", "id", "age", "vector"]].replace({"town": {"Rye": "other"}})[20:]
+    pipeline = make_pipeline(TableEncoder(), Ridge()).set_output(transform=output).fit(frame, frame.id)
+    assert pipeline.feature_names_in_.tolist() == list(frame) and pipeline.n_features_in_ == 4
+    features = pipeline[0].transform(frame)
+    towns = {"town_ely", "town_missing", "town_other", "town_other_"}
+    assert set(features.columns) == {"age", "age_missing", "vector_0", "vector_1", "vector_2", *towns}
+    np.testing.assert_array_equal(features["age_missing"], frame.age.isna())
+    np.testing.assert_array_equal(features["town_ely"], frame.town.isin(["Ely", "ELY"]))
+
+
+def test_an_array_is_matched_by_position(encoder):
+    np.testing.assert_array_equal(encoder.transform(shop().to_numpy()), encoder.transform(shop()))
+    assert len(encoder.get_feature_names_out()) == encoder.transform(shop()).shape[1]
