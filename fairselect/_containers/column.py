@@ -90,8 +90,18 @@ def from_labels(kind: Any, codes: Array, values: Sequence[Any]) -> Column:
     np.minimum.at(first_row, codes, np.arange(len(codes)))
     used = np.argsort(first_row, kind="stable")[: np.count_nonzero(first_row < len(codes))]
     renumbered = np.zeros(len(values), np.int64)
-    renumbered[used], labels = factorise([label_of(values[at]) for at in used.tolist()])
+    renumbered[used], labels = factorise(_labels_of([values[at] for at in used.tolist()]))
     return Column(kind, renumbered[codes], labels)
+
+
+def _labels_of(cells: list[Any]) -> list[str]:
+    """Numbers, dates and codes as text need no cleaning, which one look at all of them shows."""
+    if set(map(type, cells)) <= {str, type(None)}:
+        labels = [cell or "" for cell in cells]
+        joined = f" {' '.join(filter(None, labels))} "
+        if joined.isascii() and joined.isprintable() and "  " not in joined:
+            return labels
+    return list(map(label_of, cells))
 
 
 def label_of(cell: Any) -> str:

@@ -1,7 +1,8 @@
 """Chooses an encoding for each column of a table, and says what it chose."""
 
 import os
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -183,7 +184,11 @@ class TableEncoder(TransformerMixin, VersionedPickle):
     def _parsed(self, X: Any) -> dict[Any, Column]:
         """Each column that is not left out, read as its role says: what `transform` makes its features of."""
         cells, encodings = self._find_columns(X), self._in_order()
-        return {name: _applied(encodings[name].parse, name, cells) for name in self._encodings}
+        columns = {}
+        for name in self._encodings:
+            with _naming(name):
+                columns[name] = encodings[name].parse(read_column(cells[name]))
+        return columns
 
     def _fit(self, X: Any, identifiers: Collection[Any] = ()) -> "TableEncoder":
         """``identifiers`` are known from earlier rows: a counter is easy to tell only while no row is dropped."""
@@ -206,7 +211,7 @@ class TableEncoder(TransformerMixin, VersionedPickle):
         }
         return self
 
-    def _in_order(self) -> dict[Any, Encoding]:
+    def _in_order(self) -> dict[Any, Any]:
         """By name, so that the order of the columns cannot even change a rounding error."""
         stored = sorted(self._encodings.items(), key=lambda item: str(item[0]).casefold())
         return {name: ENCODINGS[kind](**state) for name, (kind, state) in stored}
@@ -218,12 +223,20 @@ class TableEncoder(TransformerMixin, VersionedPickle):
         encodings = self._in_order()
         if not encodings:
             return np.zeros((n_rows, 1), np.float32)
-        # Only text must be encoded to know its width. The others follow one by one, so nothing is held twice.
-        texts = {name: _applied(it.encode, name, cells) for name, it in encodings.items() if _is_for_text(it)}
-        widths = [texts[name].shape[1] if name in texts else len(_suffixes(it)) for name, it in encodings.items()]
-        features = np.empty((n_rows, sum(widths)), np.float32)
-        for (name, encoding), block in zip(encodings.items(), np.hsplit(features, np.cumsum(widths)[:-1]), strict=True):
-            block[:] = texts.pop(name) if name in texts else _applied(encoding.encode, name, cells)
+        # Text must be encoded to know its width. The others are written in place, so that nothing is held twice.
+        texts, widths = {}, []
+        for name, encoding in encodings.items():
+            if _is_for_text(encoding):
+                with _naming(name):
+                    texts[name] = encoding.encode(read_column(cells[name]))
+            widths.append(texts[name].shape[1] if name in texts else len(encoding.suffixes()))
+        features = np.zeros((n_rows, sum(widths)), np.float32)
+        for name, block in zip(encodings, np.hsplit(features, np.cumsum(widths)[:-1]), strict=True):
+            if name in texts:
+                block[:] = texts.pop(name)
+            else:
+                with _naming(name):
+                    encodings[name].fill(read_column(cells[name]), block)
         return features
 
     def _choose(self, name: Any, given: Column, keep: bool) -> _Choice:
@@ -274,9 +287,10 @@ def _read(frame: Any) -> dict[Any, Column]:
     return {name: read_column(cells) for name, cells in columns_of(frame).items()}
 
 
-def _applied(step: Callable[[Column], Any], name: Any, cells: dict[Any, Any]) -> Any:
+@contextmanager
+def _naming(name: Any) -> Iterator[None]:
     try:
-        return step(read_column(cells[name]))
+        yield
     except ValueError as error:
         raise ValueError(f"Cannot encode the column {name!r}. {error}") from error
 

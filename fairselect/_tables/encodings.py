@@ -4,14 +4,16 @@ All are on one scale: two rows that differ in a typical way in one column are at
 That is so for standardised numbers, for one-hot categories and for text vectors of length 1.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from sklearn.decomposition import TruncatedSVD
-from sklearn.feature_extraction import FeatureHasher
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.preprocessing import normalize
+from sklearn.utils import murmurhash3_32
 
 from fairselect._tables.columns import Column
 from fairselect._tables.kinds import is_blank_vector, parsed, parsed_vectors
@@ -29,6 +31,7 @@ _MOST_EXACT_CATEGORIES = 64
 _EXACT_OF_WIDE = 32
 _HASHED_WIDTH = 32
 _HASHES_PER_LABEL = 8
+_HASHES_TO_REMEMBER = 2**16  # Each chunk of a stream brings mostly the same labels.
 
 _TFIDF_WIDTH = 128
 _MOST_TERMS = 50_000
@@ -55,7 +58,8 @@ class Numbers:
     def parse(self, column: Column) -> Column:
         return parsed(column, self.style, self.first_year)
 
-    def encode(self, column: Column) -> Array:
+    def fill(self, column: Column, features: Array) -> None:
+        """``features`` are zeros, one for each row and suffix."""
         with np.errstate(over="ignore"):
             scores = (self.parse(column).values - self.centre) / self.scale
         is_gap = np.isnan(scores)
@@ -63,8 +67,9 @@ class Numbers:
         far = np.flatnonzero(np.abs(scores) > _LINEAR_RANGE)
         tail = _TAIL_RANGE - _TAIL_RANGE**2 / (_TAIL_RANGE + (np.abs(scores[far]) - _LINEAR_RANGE))
         scores[far] = np.sign(scores[far]) * (_LINEAR_RANGE + tail)
-        scores = _on_grid(scores).astype(np.float32)
-        return np.column_stack([scores, is_gap]) if self.has_gaps else scores[:, np.newaxis]
+        features[:, 0] = _on_grid(scores)
+        if self.has_gaps:
+            features[:, 1] = is_gap
 
 
 def _centre_and_scale(values: Array) -> tuple[float, float]:
@@ -111,21 +116,24 @@ class Categories:
             column = replace(parsed(column, self.style), exact=None)
         return as_categories(column)
 
-    def encode(self, column: Column) -> Array:
-        column = self.parse(column)
-        labels = np.array(column.labels, object)
+    def fill(self, column: Column, features: Array) -> None:
+        column, other = self.parse(column), len(self.labels)
         positions = {label: at for at, label in enumerate(self.labels)}
-        found = np.array([positions.get(label, -1) for label in column.labels])
-        is_other = found < 0
-        features = np.zeros((len(labels), len(self.labels) + self.hashed_width), np.float32)
-        features[~is_other, found[~is_other]] = 1
-        if is_other.any():
-            features[is_other, len(self.labels) :] = self._hash(labels[is_other]) if self.hashed_width > 1 else 1
-        return features.take(column.values, axis=0)
+        found = np.array([positions.get(label, other) for label in column.labels])[column.values]
+        features[np.arange(len(found)), found] = 1
+        if self.hashed_width > 1:
+            hashed = np.array([_hashed(label, self.hashed_width) for label in column.labels])
+            features[found == other, other:] = hashed[column.values[found == other]]
 
-    def _hash(self, labels: Array) -> Array:
-        tokens = ([f"{turn} {label!a}" for turn in range(_HASHES_PER_LABEL)] for label in labels)
-        return normalize(FeatureHasher(self.hashed_width, input_type="string").transform(tokens)).toarray()
+
+@lru_cache(maxsize=_HASHES_TO_REMEMBER)
+def _hashed(label: str, width: int) -> Array:
+    """A direction of length 1, by the signed hashing of scikit-learn's FeatureHasher."""
+    signs = [0] * width
+    for turn in range(_HASHES_PER_LABEL):
+        number = murmurhash3_32(f"{turn} {label!a}")
+        signs[abs(number) % width] += 1 if number >= 0 else -1
+    return (np.array(signs) / (math.hypot(*signs) or 1)).astype(np.float32)
 
 
 def as_categories(column: Column) -> Column:
@@ -158,12 +166,13 @@ class Vectors:
             raise ValueError(f"It held vectors of {len(self.centre)} numbers when the table was fitted.")
         return vectors
 
-    def encode(self, column: Column) -> Array:
+    def fill(self, column: Column, features: Array) -> None:
         column = self.parse(column)
         vectors = np.nan_to_num(column.values - self.centre) / self.scale
         lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-        vectors = _on_grid(vectors / np.maximum(lengths / (_LINEAR_RANGE + _TAIL_RANGE), 1)).astype(np.float32)
-        return np.column_stack([vectors, missing_vectors(column)]) if self.has_gaps else vectors
+        features[:, : len(self.centre)] = _on_grid(vectors / np.maximum(lengths / (_LINEAR_RANGE + _TAIL_RANGE), 1))
+        if self.has_gaps:
+            features[:, -1] = missing_vectors(column)
 
 
 def missing_vectors(column: Column) -> Array:
