@@ -16,9 +16,7 @@ from fairselect._tables.encodings import (
     Categories,
     Encoding,
     Numbers,
-    Sentences,
     Vectors,
-    Words,
     as_categories,
     missing_vectors,
 )
@@ -35,8 +33,8 @@ from fairselect._tables.kinds import (
 )
 from fairselect._tables.old_pickles import from_format_2
 from fairselect._tables.roles import WHY_LEFT_OUT, Kind, Role
-from fairselect._tables.sentences import DEFAULT_MODEL, has_text_extra, load_model
 from fairselect._tables.spelling import ELLIPSIS, is_gap
+from fairselect._tables.text.encodings import text_encoding
 from fairselect._utils.arrays import Array
 from fairselect._utils.pickling import VersionedPickle
 from fairselect._utils.warnings import listing, warn_user
@@ -267,20 +265,8 @@ class TableEncoder(TransformerMixin, VersionedPickle):
         return _Choice(Role("dates" if column.kind == "dates" else "numbers"), note, Numbers.fit(column, style))
 
     def _for_text(self, column: Column) -> _Choice:
-        model = self.text_model
-        if model == "auto":
-            model = DEFAULT_MODEL if has_text_extra() else "tfidf"
-        if model != "tfidf":
-            try:
-                load_model(model)
-                name = model if isinstance(model, str | os.PathLike) else type(model).__name__
-                note = f"text, by {os.path.basename(name) or name}"
-                return _Choice(Role("text"), note, Sentences(model, self.cache, self.verbose))
-            except (OSError, ImportError) as error:
-                if self.text_model != "auto":
-                    raise
-                warn_user(f"Text is compared by TF-IDF, which knows spelling but not meaning. {error}")
-        return _Choice(Role("text"), "text, by TF-IDF", Words.fit(column))
+        encoding, note = text_encoding(column, self.text_model, self.cache, self.verbose)
+        return _Choice(Role("text"), note, encoding)
 
 
 def _read(frame: Any) -> dict[Any, Column]:

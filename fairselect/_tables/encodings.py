@@ -7,18 +7,14 @@ That is so for standardised numbers, for one-hot categories and for text vectors
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from sklearn.decomposition import TruncatedSVD
-from sklearn.feature_extraction.text import TfidfVectorizer
-from sklearn.preprocessing import normalize
 from sklearn.utils import murmurhash3_32
 
 from fairselect._tables.columns import Column
 from fairselect._tables.kinds import is_blank_vector, parsed, parsed_vectors
-from fairselect._tables.sentences import embed_texts
 from fairselect._tables.spelling import FIRST_YEAR, folded
+from fairselect._tables.text.encodings import Sentences, Words
 from fairselect._utils.arrays import Array
 
 _BULK = (0.1, 0.9)
@@ -32,10 +28,6 @@ _EXACT_OF_WIDE = 32
 _HASHED_WIDTH = 32
 _HASHES_PER_LABEL = 8
 _HASHES_TO_REMEMBER = 2**16  # Each chunk of a stream brings mostly the same labels.
-
-_TFIDF_WIDTH = 128
-_MOST_TERMS = 50_000
-_MOST_TEXTS_TO_FIT = 20_000
 
 
 @dataclass
@@ -177,59 +169,6 @@ class Vectors:
 
 def missing_vectors(column: Column) -> Array:
     return np.isnan(column.values).all(axis=1)
-
-
-@dataclass
-class Words:
-    """TF-IDF, reduced to its main directions so that it stays cheap beside dense columns."""
-
-    vectorizer: TfidfVectorizer
-    directions: Array | None
-
-    @classmethod
-    def fit(cls, column: Column) -> "Words":
-        texts = sorted(column.labels)
-        texts = texts[:: -(-len(texts) // _MOST_TEXTS_TO_FIT)]
-        # Pieces of words serve any language, with or without spaces, and forgive misspellings.
-        vectorizer = TfidfVectorizer(
-            analyzer="char_wb", ngram_range=(3, 4), sublinear_tf=True, max_features=_MOST_TERMS, dtype=np.float32
-        )
-        weights = vectorizer.fit_transform(texts)
-        if weights.shape[1] <= _TFIDF_WIDTH:
-            return cls(vectorizer, None)
-        reduction = TruncatedSVD(min(_TFIDF_WIDTH, len(texts)), random_state=0).fit(weights)
-        return cls(vectorizer, reduction.components_.T)
-
-    def parse(self, column: Column) -> Column:
-        return column.labelled()
-
-    def encode(self, column: Column) -> Array:
-        column = self.parse(column)
-        weights = self.vectorizer.transform(column.labels)
-        vectors = weights.toarray() if self.directions is None else weights @ self.directions
-        return _with_blanks_apart(normalize(vectors), column)
-
-
-@dataclass
-class Sentences:
-    model: Any
-    cache: Any
-    verbose: Any
-
-    def parse(self, column: Column) -> Column:
-        return column.labelled()
-
-    def encode(self, column: Column) -> Array:
-        column = self.parse(column)
-        vectors = embed_texts(column.labels, self.model, cache=self.cache, verbose=self.verbose)
-        return _with_blanks_apart(vectors, column)
-
-
-def _with_blanks_apart(vectors: Array, column: Column) -> Array:
-    """At the origin a blank would be the nearest neighbour of every text, so it gets a direction of its own."""
-    is_blank = np.array([not label for label in column.labels]) | ~vectors.any(axis=1)
-    vectors[is_blank] = 0
-    return np.column_stack([vectors, is_blank]).astype(np.float32)[column.values]
 
 
 Encoding = Numbers | Categories | Vectors | Words | Sentences
