@@ -4,17 +4,6 @@ import re
 import sys
 from typing import TextIO
 
-# The library's messages name its parameters.
-_AS_OPTIONS = {
-    r"\b(shares|fairness)='(\w+)'": r"--\1 \2",
-    r"\bsample_weight\b": "--weight-by",
-    r"\brandom_state\b": "--seed",
-    r"\bmax_gap=": "--max-gap ",
-    r"\bn_samples=": "-n ",
-    r"\bn_samples\b": "-n",
-    r"\bmarginals=True": "--marginals",
-    r"\bmax_gap\b": "--max-gap",
-}
 _CONTROL_LETTERS = re.compile("[\x00-\x08\x0b-\x1f\x7f]")
 
 
@@ -28,6 +17,4 @@ def say(text: str, stream: TextIO | None = None) -> None:
 
 def tell(kind: str, message: object) -> None:
     line = " ".join(str(message).splitlines())
-    for parameter, option in _AS_OPTIONS.items():
-        line = re.sub(parameter, option, line)
     say(f"fairselect: {kind}: {line}", sys.stderr)

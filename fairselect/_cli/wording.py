@@ -1,6 +1,9 @@
 """The library's parameters as the command's flags."""
 
+import shlex
 from typing import Any
+
+import numpy as np
 
 from fairselect._utils.wording import Wording
 
@@ -33,15 +36,24 @@ class Flags(Wording):
             return flag(parameter)
         if value is False or value is None:
             return f"no {flag(parameter)}"
-        return f"{flag(parameter)} {_spelled(value)}"
+        if isinstance(value, dict):
+            return _shares(value)
+        if isinstance(value, list | tuple):
+            value = ",".join(map(str, value))
+        return f"{flag(parameter)} {value}"
 
     def advice(self, python: str, command: str) -> str:
         return command
 
 
-def _spelled(value: Any) -> str:
-    if isinstance(value, dict):
-        return ",".join(f"{key}={_spelled(entry)}" for key, entry in value.items())
-    if isinstance(value, list | tuple):
-        return ",".join(map(_spelled, value))
-    return str(value)
+def _shares(shares: dict[Any, Any]) -> str:
+    """As `parse_shares` reads them, with a flag for each column if they are by column."""
+    if all(isinstance(rule, dict) for rule in shares.values()):
+        return " ".join(f"--shares {shlex.quote(f'{column}:{_entries(rule)}')}" for column, rule in shares.items())
+    return f"--shares {shlex.quote(_entries(shares))}"
+
+
+def _entries(shares: dict[Any, Any]) -> str:
+    return ",".join(
+        f"{label}={'-'.join(f'{end:g}' for end in np.atleast_1d(share))}" for label, share in shares.items()
+    )

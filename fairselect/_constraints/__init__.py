@@ -1,1 +1,1 @@
-"""Which selections are allowed: a `Limit` at one size or budget, and the families of limits."""
+"""Which selections are allowed: a constraint at one size or budget, and the paths of them."""

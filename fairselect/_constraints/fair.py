@@ -8,6 +8,7 @@ from fairselect._constraints.partition import PartitionConstraint
 from fairselect._core.constraint import ConstraintPath
 from fairselect._core.ground_set import GroundSet
 from fairselect._utils.arrays import Array
+from fairselect._utils.wording import advice, named, setting
 
 
 class FairShares(ConstraintPath[PartitionConstraint]):
@@ -74,7 +75,9 @@ class FairShares(ConstraintPath[PartitionConstraint]):
     def check(self, size: int) -> None:
         nothing, labels, n_rows = np.zeros_like(self._initial), self.ground.labels, self.supply.sum()
         if size > n_rows:
-            holder = "X has" if self.ground.is_candidate.all() else "candidates holds"
+            holder = f"{named('X')} has"
+            if not self.ground.is_candidate.all():
+                holder = advice(python="candidates holds", command="there are")
             raise self._too_many(size, f"{holder} only {n_rows} rows" if n_rows > 1 else f"{holder} only one sample")
         if self._first(range(size, size + 1), self._initial):
             return
@@ -91,12 +94,12 @@ class FairShares(ConstraintPath[PartitionConstraint]):
         needed = max(least[group], self.supply[group] + 1)
         noun = "rows" if self.ground.is_candidate.all() else "candidates"
         cause = f"group {labels[group]!r} has only {self.supply[group]} of the {needed} or more {noun} it needs"
-        raise self._too_many(size, cause, " Lower n_samples, or use shares='balanced'.")
+        raise self._too_many(size, cause, f" Lower {named('n_samples')}, or use {setting('shares', 'balanced')}.")
 
     def _too_many(self, size: int, cause: str, cure: str = "") -> ValueError:
         largest = self._first(range(self._most_supplied, 0, -1), np.zeros_like(self._initial))
         return ValueError(
-            f"Cannot select n_samples={size} rows: {cause}. The largest size that works is {largest}.{cure}"
+            f"Cannot select {setting('n_samples', size)} rows: {cause}. The largest size that works is {largest}.{cure}"
         )
 
     @cached_property

@@ -12,6 +12,7 @@ from fairselect._core.request import Request
 from fairselect._estimators.summary import both_numbers
 from fairselect._solvers.fit import FitResult
 from fairselect._utils.warnings import TargetNotReachedWarning, listing, warn_user
+from fairselect._utils.wording import advice, setting
 
 
 def refuse_clashing_shares(request: Request, result: FitResult) -> None:
@@ -34,7 +35,8 @@ def warn_of_shortfalls(ground: GroundSet, request: Request, result: FitResult) -
         if isinstance(path, FairShares | MarginalShares):
             cause = f"The bounds allow that at {size} rows. Select more rows, or raise these groups' shares."
         elif result.coverage(result.evaluation.value) >= 1:
-            cause = "None of their rows adds value. For rows from every group, use FairCoverSelector."
+            cure = advice(python="FairCoverSelector", command="-n in place of --cost")
+            cause = f"None of their rows adds value. For rows from every group, use {cure}."
         else:
             cause = "None of their rows was both affordable and needed. Raise the budget or the target."
         labels = listing((ground.keys[group] for group in left_out), 30)
@@ -51,7 +53,7 @@ def _likely_cause(ground: GroundSet, path: Any, result: FitResult) -> str:
         scarce = ground.labels[int(np.argmin(ground.supply / np.maximum(path.low, 1e-12)))]
         return (
             f"The shares allow at most {path.largest} rows, since group {scarce!r} runs out. "
-            "Lower the target, or use shares='balanced'."
+            f"Lower the target, or use {setting('shares', 'balanced')}."
         )
     if isinstance(path, MarginalShares):
         return why_no_larger(path)

@@ -9,6 +9,7 @@ from sklearn.base import clone
 from sklearn.utils import check_random_state
 
 from fairselect._tables.encoder import TableEncoder
+from fairselect._utils.wording import advice, named
 from fairselect.objectives._base import OPTIONAL_INPUTS, Objective
 from fairselect.objectives._names import as_objective as as_objective
 
@@ -31,8 +32,8 @@ _NUMBERS: dict[str, tuple[type, Callable[[Any], bool], str]] = {
     "n_jobs": (Integral, lambda x: x != 0, "a number of threads, or -1 for all cores"),
 }
 _USERS = {
-    "sample_weight": "use FacilityLocation or RadiusCover, which represent rows",
-    "query": "use FacilityLocation or RadiusCover, which represent rows",
+    "sample_weight": "use FacilityLocation, Distribution or RadiusCover, which represent rows",
+    "query": "use FacilityLocation, Distribution or RadiusCover, which represent rows",
     "existing": "add those rows to X and pass their positions as initial",
     "scores": "use Scores(), alone or in a Mixture",
 }
@@ -45,7 +46,7 @@ def check_numbers(**parameters: Any) -> None:
             continue
         kind, is_valid, meaning = _NUMBERS[name]
         if not isinstance(value, kind) or (isinstance(value, bool) and name != "refine") or not is_valid(value):
-            raise ValueError(f"{name} must be {meaning}, got {value!r}.")
+            raise ValueError(f"{named(name)} must be {meaning}, got {value!r}.")
 
 
 def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
@@ -61,11 +62,14 @@ def check_shares(shares: Any, names: tuple[str, ...] = ("proportional", "equal")
     for label, value in shares.items():
         if not (is_share(value) or _is_pair(value)):
             raise ValueError(
-                f"shares[{label!r}] must be a number of at least 0 or, for FairCoverSelector, "
-                f"a pair with 0 <= low <= high <= 1, got {value!r}."
+                advice(
+                    python=f"shares[{label!r}] must be a number of at least 0 or, for FairCoverSelector, "
+                    f"a pair with 0 <= low <= high <= 1, got {value!r}.",
+                    command=f"--shares for {label!r} must be a share such as 60%, or a rising range such as 40-60%.",
+                )
             )
     if not any(np.any(value) for _, value in shares.items()):
-        raise ValueError("shares has no share above 0. Give at least one group a positive share.")
+        raise ValueError(f"{named('shares')} has no share above 0. Give at least one group a positive share.")
 
 
 def is_share(value: Any) -> bool:
@@ -121,6 +125,11 @@ def check_optional_inputs(objective: Objective, arguments: dict[str, Any]) -> No
     given, kind = [name for name in OPTIONAL_INPUTS if arguments.get(name) is not None], type(objective).__name__
     for name in given:
         if name not in objective._honoured_inputs():
-            raise ValueError(f"{kind} has no use for {name}. Leave {name} out, or {_USERS[name]}.")
+            raise ValueError(
+                advice(
+                    python=f"{kind} has no use for {name}. Leave {name} out, or {_USERS[name]}.",
+                    command=f"This --objective has no use for {named(name)}. Leave one of them out.",
+                )
+            )
     for name in objective._needed_inputs().difference(given):
         raise ValueError(f"{kind} needs {name}. Pass {name}= to fit.")

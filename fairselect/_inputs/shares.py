@@ -13,6 +13,7 @@ from fairselect._core.marginals import Marginals
 from fairselect._inputs.parameters import check_quotas, check_shares, is_share
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing
+from fairselect._utils.wording import advice, named
 
 RULES = ("proportional", "equal", "balanced")
 
@@ -32,7 +33,11 @@ def single_shares(shares: Any, ground: GroundSet | Column) -> Array:
     values = _by_group(shares, ground, "shares")
     if pairs := [value for value in values if not is_share(value)]:
         raise ValueError(
-            f"shares holds {pairs[0]!r}, but only FairCoverSelector takes (low, high) pairs. Give one number."
+            advice(
+                python=f"shares holds {pairs[0]!r}, but only FairCoverSelector takes (low, high) pairs.",
+                command="--shares holds a range, which does not work with --cost.",
+            )
+            + " Give one number."
         )
     weights = np.ldexp(np.array(values, float), -np.frexp(float(max(values)))[1])  # so that the sum cannot overflow
     return weights / weights.sum()
@@ -47,9 +52,13 @@ def share_bounds(shares: Any, tolerance: float, ground: GroundSet | Column) -> t
     values = _by_group(shares, ground, "shares")
     low, high = np.array([float(value) * margins if is_share(value) else value for value in values], float).T
     if low.sum() > 1 + 1e-9:
-        raise ValueError(f"The lower bounds in shares sum to {low.sum():.6g}. Lower them to a sum of at most 1.")
+        raise ValueError(
+            f"The lower bounds in {named('shares')} sum to {low.sum():.6g}. Lower them to a sum of at most 1."
+        )
     if high.sum() < 1 - 1e-9:
-        raise ValueError(f"The upper bounds in shares sum to {high.sum():.6g}. Raise them to a sum of at least 1.")
+        raise ValueError(
+            f"The upper bounds in {named('shares')} sum to {high.sum():.6g}. Raise them to a sum of at least 1."
+        )
     return low, np.minimum(high, 1)
 
 

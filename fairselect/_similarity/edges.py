@@ -14,6 +14,7 @@ from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import compiled
 from fairselect._utils.memory import refuse_if_too_large
 from fairselect._utils.threads import begin_stage, n_threads, parallel_map, show_progress
+from fairselect._utils.wording import advice
 
 _BYTES_PER_LISTED_EDGE = 24
 _FEWEST_NEIGHBOURS, _USUAL_NEIGHBOURS, _MOST_NEIGHBOURS = 8, 16, 64
@@ -118,7 +119,7 @@ def _choose_dense(kernel: Kernel, strata: list[Stratum], n_neighbors: Any, degre
     if n_neighbors is None or (n_neighbors == "auto" and needs.sum() <= memory):
         return np.ones(len(strata), bool)
     listed = _BYTES_PER_LISTED_EDGE * float(n_clients @ np.minimum(n_candidates, degree))
-    cure = "Use fewer neighbours, or pass a Dask array."
+    cure = advice(python="Use fewer neighbours, or pass a Dask array.", command="Add --stream.")
     refuse_if_too_large(listed, f"A graph of {n_clients.sum():,} rows with {degree} neighbours each", cure)
     is_dense = n_candidates <= degree + 1
     if n_neighbors == "auto":

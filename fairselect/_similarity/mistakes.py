@@ -14,6 +14,7 @@ from fairselect._similarity.given import FunctionKernel, Precomputed
 from fairselect._similarity.kernels import Kernel
 from fairselect._utils.arrays import Array, Matrix, fixed_sample, read_rows, stored_values, to_csr
 from fairselect._utils.warnings import warn_user
+from fairselect._utils.wording import advice, named
 
 _PROBE_ROWS = 300
 _CONTRARY = -0.1
@@ -49,13 +50,14 @@ def warn_of_wild_rows(
     row, typical = int(squared_distances.argmax()), int(squared_distances.argmin())
     values, usual = (read_rows(read(np.array([position])), slice(1))[0] for position in (row, typical))
     column = int(np.abs(values - usual).argmax())
-    place = f"Row {row}" if row < n_rows else "A row of query or existing"
+    place = f"Row {row}" if row < n_rows else f"A row of {named('query')} or {named('existing')}"
+    cure = advice(python="rescale the column, or use FacilityLocation('rbf')", command="leave it out with --ignore")
     others = f", with {is_wild.sum() - 1:,} more such rows," if is_wild.sum() > 1 else ""
     warn_user(
         f"{place} has {values[column]:.6g} in column {column_names[column] if column_names else column!r}, "
         f"and{others} makes up {squared_distances[is_wild].sum() / squared_distances.sum():.0%} of the data's spread. "
         "Coverage then says little about the other rows. If the value is an error or stands for a gap, mend it; "
-        "otherwise rescale the column, or use FacilityLocation('rbf')."
+        f"otherwise {cure}."
     )
 
 

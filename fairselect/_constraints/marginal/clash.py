@@ -14,6 +14,7 @@ from fairselect._constraints.marginal.constraint import MarginalConstraint
 from fairselect._constraints.marginal.shares import MarginalShares
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing
+from fairselect._utils.wording import advice, named, setting
 
 _STEPS = 1000
 """Tolerances are named to this many parts of 1."""
@@ -29,16 +30,20 @@ def check_size(path: MarginalShares, size: int) -> None:
     """Raise unless a selection of this size meets every column's shares."""
     ground, n_candidates = path.ground, int(path.ground.supply.sum())
     if size > n_candidates:
-        holder = "X has" if ground.is_candidate.all() else "candidates holds"
+        holder = (
+            f"{named('X')} has" if ground.is_candidate.all() else advice(python="candidates holds", command="there are")
+        )
         rows = f"{n_candidates} rows" if n_candidates > 1 else "one sample"
-        raise ValueError(f"Cannot select n_samples={size} rows: {holder} only {rows}.{_other_size(path, size)}")
+        raise ValueError(
+            f"Cannot select {setting('n_samples', size)} rows: {holder} only {rows}.{_other_size(path, size)}"
+        )
     if size < len(ground.initial):
         raise ValueError(f"initial has {len(ground.initial)} rows, more than n_samples={size}. Shorten initial.")
     constraint = path.constraint(size)
     if constraint.example is not None:
         return
     raise ValueError(
-        f"Cannot select n_samples={size} rows: {_cause(constraint)}."
+        f"Cannot select {setting('n_samples', size)} rows: {_cause(constraint)}."
         + _cures(path, lambda other: other.constraint(size), in_whole_rows=True)
         + _other_size(path, size)
     )
@@ -65,7 +70,7 @@ def why_no_larger(path: MarginalShares) -> str:
     text = f"The shares allow at most {largest} rows"
     if largest < path.ground.supply.sum() and (beyond := path.constraint(largest + 1)).example is None:
         text += f": beyond that, {_cause(beyond)}"
-    return f"{text}. Lower the target, or raise tolerance."
+    return f"{text}. Lower the target, or raise {named('tolerance')}."
 
 
 def _in_proportion(path: MarginalShares) -> MarginalConstraint:
@@ -82,7 +87,8 @@ def _cause(constraint: MarginalConstraint) -> str:
     holding = " that holds initial" if len(ground.initial) else ""
     verb = "was found that meets" if constraint.is_undecided else "meets"
     subject = f"the columns {names} together" if len(columns) > 1 else f"the column {names[1:-1]}"
-    return f"no selection of these {rows}{holding} {verb} the shares of {subject}"
+    cause = f"no selection of these {rows}{holding} {verb} the shares of {subject}"
+    return f"{cause} before the search gave up" if constraint.is_undecided else cause
 
 
 def _clashing_columns(constraint: MarginalConstraint) -> list[int]:
@@ -123,7 +129,7 @@ def _cures(
     works = "works" if in_whole_rows else "ends the clash"  # only a fit can tell whether a target is then in reach
     if tolerance is not None:
         works = "was found to work" if constraint.is_undecided else works
-        return f"{text} The smallest tolerance that {works} is tolerance={tolerance:g}."
+        return f"{text} The smallest tolerance that {works} is {setting('tolerance', tolerance)}."
     if counts is not None and (shares := _mended_shares(path, constraint, counts)):
         return f"{text} No tolerance is enough. The least change that {works} is to give these columns {shares}."
     return f"{text} No tolerance is enough. Change the shares of those columns, or leave some of them out."
@@ -214,13 +220,13 @@ def _mended_shares(path: MarginalShares, constraint: MarginalConstraint, counts:
         marginals.columns[column]: dict(zip(marginals.labels[column], pairs[marginals.span(column)], strict=True))
         for column in columns
     }
-    return f"shares={shares!r}"
+    return setting("shares", shares)
 
 
 def _other_size(path: MarginalShares, size: int) -> str:
     below = min(size - 1, int(path.largest))
     if below >= path.smallest and (smaller := next(path.working_sizes(below, path.smallest), None)):
-        return f" With the shares as they are, the largest smaller size that works is n_samples={smaller}."
+        return f" With the shares as they are, the largest smaller size that works is {setting('n_samples', smaller)}."
     if size < path.largest and (larger := next(path.working_sizes(size + 1, int(path.largest)), None)):
-        return f" With the shares as they are, the next size that works is n_samples={larger}."
+        return f" With the shares as they are, the next size that works is {setting('n_samples', larger)}."
     return ""

@@ -52,7 +52,7 @@ class MarginalConstraint:
 
     def has_fractional_example(self) -> bool:
         """If not, that proves that no selection is allowed."""
-        return self._suits_each_label() and self.any_counts().fractional() is not None
+        return self._suits_each_label() and self.any_counts().may_have_solution()
 
     @cached_property
     def most_picks(self) -> Array:

@@ -42,9 +42,18 @@ class Program:
     high: Array
 
     def fractional(self) -> Fractional | None:
-        """None if there is no solution."""
+        """None if there is no solution, or if HiGHS gave up."""
+        return self._relaxed()[0]
+
+    def may_have_solution(self) -> bool:
+        """False only if HiGHS proved that there is none."""
+        relaxed, gave_up = self._relaxed()
+        return relaxed is not None or gave_up
+
+    def _relaxed(self) -> tuple[Fractional | None, bool]:
+        """The best fractional solution, and whether HiGHS stopped on its limit or on an error."""
         if (self.low > self.high).any():
-            return None
+            return None, False
         n_sums, n_items = self.sums.shape
         unit = np.abs(self.values).max(initial=0) or 1.0
         # Each sum is a variable of its own, which takes half the rows that two inequalities would.
@@ -56,15 +65,18 @@ class Program:
             method="highs-ds",
             options={"presolve": False, "maxiter": _MOST_ITERATIONS},
         )
-        return Fractional(result.x[:n_items], -unit * result.eqlin.marginals) if result.success else None
+        if not result.success:
+            return None, result.status != _INFEASIBLE
+        return Fractional(result.x[:n_items], -unit * result.eqlin.marginals), False
 
     def whole(self) -> Whole:
         """A good solution in whole numbers.
 
         Only a core of items, those that the fractional solution is least sure of, may differ from it.
         """
-        if (relaxed := self.fractional()) is None:
-            return Whole(None)
+        relaxed, gave_up = self._relaxed()
+        if relaxed is None:
+            return Whole(None, gave_up)
         rounded = np.rint(relaxed.amounts)
         is_split = np.abs(relaxed.amounts - rounded) > _WHOLE
         if not is_split.any() and self._holds(rounded):

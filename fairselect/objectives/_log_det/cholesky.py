@@ -11,10 +11,10 @@ from fairselect._utils.arrays import Array, rank_within
 from fairselect._utils.compiling import vectorised
 from fairselect._utils.memory import refuse_if_too_large
 from fairselect._utils.threads import parallel_for, share_out, slices
+from fairselect._utils.wording import advice
 from fairselect.objectives._log_det.determinants import NOT_PSD, inverse_of
 
 _SHORTLISTED = "To fit in memory, rows with low gains were dropped from the candidates along the way."
-_FEWER_ROWS = "Select fewer rows, or use FacilityLocation, which has no such limit."
 _NO_SLOT, _DROPPED = -1, -2
 _TILE = 16
 _BLOCK_ROWS = 512
@@ -155,7 +155,8 @@ class LazyCholesky:
         share_out(update, len(rows), 100 + lag * (15 + (self.size + self.pivot_points.shape[1]) / 12))
         self._check_residuals(rows)
 
-    def check_memory(self, n_pivots: int, what: str = "", cure: str = _FEWER_ROWS) -> None:
+    def check_memory(self, n_pivots: int, what: str = "", cure: str = "") -> None:
+        cure = cure or f"Select fewer rows, or use {other_objective()}, which has no such limit."
         n_bytes = 2.0 * n_pivots * (n_pivots + min(self.data.n_rows, 2 * n_pivots)) * self.dtype().itemsize
         refuse_if_too_large(n_bytes, what or f"LogDet with {n_pivots:,} selected rows", cure)
 
@@ -198,6 +199,10 @@ class LazyCholesky:
         self.slot[alive[np.argsort(turn, kind="stable")[count:]]] = _DROPPED
         if _SHORTLISTED not in self.notes:
             self.notes.append(_SHORTLISTED)
+
+
+def other_objective() -> str:
+    return advice(python="FacilityLocation", command="--objective facility_location")
 
 
 def _enlarged(matrix: Array, shape: tuple[int, int]) -> Array:

@@ -11,7 +11,8 @@ from fairselect._similarity.distances import DistanceKernel
 from fairselect._similarity.kernels import Kernel
 from fairselect._utils.arrays import Array, rank_within
 from fairselect._utils.warnings import warn_user
-from fairselect.objectives._log_det.cholesky import LazyCholesky
+from fairselect._utils.wording import named
+from fairselect.objectives._log_det.cholesky import LazyCholesky, other_objective
 from fairselect.objectives._log_det.determinants import (
     QUICK_SAMPLE_ROWS,
     SAMPLE_ROWS,
@@ -97,7 +98,7 @@ class LogDetOracle(Oracle):
 
     def _forecast_work(self, n_random_rows: float) -> None:
         least = int(n_random_rows / _RANDOM_ROWS_PER_PICK)
-        cure = "Set n_samples or a budget, lower the target, or use FacilityLocation."
+        cure = f"Set {named('n_samples')} or a budget, lower the target, or use {other_objective()}."
         self.factor.check_memory(least, f"This target needs {least:,} rows or more, for which LogDet", cure)
         if least > _SLOW_PICKS:
             warn_user(
