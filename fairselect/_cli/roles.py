@@ -1,9 +1,7 @@
 """What each column of a table is for, and its cells in the form that this use needs."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -31,6 +29,7 @@ _SINGLE_COLUMNS = {
 class Roles:
     features: list[str]
     text: list[str]
+    ignored: list[str]
     named: list[str]
     """Features that the user asked for by name, which are used even if they look like identifiers."""
     groups: list[str]
@@ -69,7 +68,7 @@ def assign_roles(options: Options, names: Sequence[str]) -> Roles:
     if not features:
         raise ValueError("No column is left to select by. Name one with --columns.")
     notes = {name: purposes.get(name, "not used") for name in names if name not in features}
-    return Roles(features, text, named, groups, *(single.get(option) for option in _SINGLE_COLUMNS), notes)
+    return Roles(features, text, ignored, named, groups, *(single.get(option) for option in _SINGLE_COLUMNS), notes)
 
 
 class Spellings:
@@ -86,47 +85,6 @@ class Spellings:
             if (name := self._names.setdefault(folded(label), label)) != label and label:
                 self.merged[label] = name
         return column.relabelled([self._names[folded(label)] for label in column.labels])
-
-
-class Grouping:
-    def __init__(self, names: Sequence[str], is_marginal: bool) -> None:
-        self.names, self._is_marginal = names, is_marginal
-        self._spellings = {name: Spellings() for name in names}
-        self.sizes: Counter[Any] = Counter()
-        """Rows by label, or by the tuple of labels if there are several columns."""
-
-    def count(self, table: Table) -> None:
-        columns = self._columns(table)
-        codes = np.zeros(len(next(iter(table.values())).values), np.int64)
-        for column in columns:
-            codes = np.unique(codes * len(column.labels) + column.values, return_inverse=True)[1]
-        for row, size in zip(*np.unique(codes, return_index=True, return_counts=True)[1:], strict=True):
-            labels = tuple(column.labels[column.values[row]] for column in columns) or ("all",)
-            self.sizes[labels if len(labels) > 1 else labels[0]] += int(size)
-
-    def sizes_by_column(self) -> dict[str, Counter[str]]:
-        sizes: dict[str, Counter[str]] = {name: Counter() for name in self.names}
-        for labels, size in self.sizes.items():
-            for name, label in zip(self.names, labels if len(self.names) > 1 else [labels], strict=True):
-                sizes[name][label] += size
-        return sizes
-
-    def labels(self, table: Table) -> Any:
-        """The ``groups`` argument of ``fit``."""
-        columns = [cells_as_text(column) for column in self._columns(table)]
-        if self._is_marginal:
-            return np.rec.fromarrays(columns, [(name, object) for name in self.names]).view(np.ndarray)
-        return None if not columns else columns[0] if len(columns) == 1 else np.column_stack(columns)
-
-    def remarks(self) -> list[str]:
-        return [
-            f"In {name!r}, {odd!r} was counted as {usual!r}."
-            for name, spellings in self._spellings.items()
-            for odd, usual in list(spellings.merged.items())[:5]
-        ]
-
-    def _columns(self, table: Table) -> list[Column]:
-        return [self._spellings[name].unified(table[name]) for name in self.names]
 
 
 def amounts(table: Table, name: str, style: str) -> Array:

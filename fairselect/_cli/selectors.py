@@ -7,9 +7,13 @@ import fairselect
 from fairselect._cli.options import Options, given_options
 
 
+def count_in(size: int | float, n_rows: int) -> int:
+    """``size`` is a count, or a part of the rows."""
+    return max(1, int(size * n_rows + 0.5 + 1e-9)) if isinstance(size, float) else size
+
+
 def count_of(size: int | float, n_rows: int, unit: str) -> int:
-    if isinstance(size, float):
-        return max(1, int(size * n_rows + 0.5 + 1e-9))
+    size = count_in(size, n_rows)
     if size > n_rows:
         warnings.warn(f"Asked for {size:,} {unit} of {n_rows:,}, so all are chosen.", stacklevel=2)
     return min(size, n_rows)

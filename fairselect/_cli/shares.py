@@ -57,3 +57,33 @@ def parse_marginal_shares(entries: Sequence[str] | None, sizes: Mapping[str, Map
         else:
             default.append(entry)
     return {name: parse_shares(by_column.get(name, default), counts) for name, counts in sizes.items()}
+
+
+def within_supply(
+    shares: Any, masses: Mapping[Any, float], supply: Mapping[Any, int], n_samples: int | None
+) -> tuple[Any, list[Any]]:
+    """Shares that ask no group for more rows than it has left, and the groups that ran out.
+
+    Those give all that they have, and the others divide the rest by their shares.
+    """
+    if shares == "balanced":
+        return shares, [label for label in masses if supply[label] < (n_samples or 1) / len(masses)]
+    if isinstance(shares, str):
+        asked = dict(masses) if shares == "proportional" else dict.fromkeys(masses, 1.0)
+    else:
+        asked = {label: sum(share) / 2 if isinstance(share, tuple) else share for label, share in shares.items()}
+    if n_samples is None:
+        spent = [label for label in asked if asked[label] and not supply[label]]
+        return (asked | dict.fromkeys(spent, 0.0) if spent else shares), spent
+    spent = []
+    while True:
+        open_shares = {label: share for label, share in asked.items() if label not in spent}
+        rows_per_share = (n_samples - sum(supply[label] for label in spent)) / (sum(open_shares.values()) or 1)
+        short = [label for label, share in open_shares.items() if supply[label] < share * rows_per_share - 1e-9]
+        if not short:
+            break
+        spent += short
+    if not spent:
+        return shares, spent
+    counts = {label: share * rows_per_share for label, share in open_shares.items()}
+    return counts | {label: supply[label] for label in spent}, spent

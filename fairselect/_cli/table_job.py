@@ -12,12 +12,13 @@ import numpy as np
 from fairselect._cli.console import tell
 from fairselect._cli.files.formats import open_table
 from fairselect._cli.files.table_file import Table, TableFile
+from fairselect._cli.grouping import Grouping
 from fairselect._cli.loading import chunks_with_progress, count_rows, load, should_stream
 from fairselect._cli.names import find_name
 from fairselect._cli.options import Options, refuse_options_for_photos
 from fairselect._cli.outputs import as_path
-from fairselect._cli.roles import Grouping, amounts, assign_roles
-from fairselect._cli.selectors import count_of
+from fairselect._cli.roles import amounts, assign_roles
+from fairselect._cli.selectors import count_in, count_of
 from fairselect._cli.shares import parse_marginal_shares, parse_shares
 from fairselect._cli.styles import Styles
 from fairselect._report.page.evidence import MOST_COLUMNS, MOST_ROWS, Evidence
@@ -39,12 +40,19 @@ class TableJob:
         self.is_streamed = should_stream(source, roles.used, options)
         self.shown = list(dict.fromkeys([*roles.groups, *roles.used, *source.names]))[:MOST_COLUMNS] * shows_columns
         names = [name for name in source.names if name in {*roles.used, *self.shown}]
-        table = load(source, names, options, self.is_streamed, self.grouping.count)
-        self.n_rows = self.grouping.sizes.total()
+        if options.existing:  # All columns tell whether a row is one that the user has.
+            names = source.names
+        table = load(source, names, options, self.is_streamed, self.grouping.observe)
+        self.n_rows = self.grouping.n_rows
         exact = [name for name in (roles.cost, roles.weight, roles.expected) if name]
         must_know = [name for name in roles.used if name not in (*roles.groups, *roles.text)]
         self.styles = Styles(table, source, options, must_know, exact)
         self.table = self.styles.applied(table)
+        count = options.n_samples and min(count_in(options.n_samples, self.n_rows), self.n_rows)
+        if self.grouping.settle(self.table, self.styles.by_column, count):
+            self.grouping.sizes.clear()
+            for chunk in self.chunks("Counting", roles.groups):
+                self.grouping.sizes.update(self.grouping.tally(chunk))
         for remark in self._remarks():
             tell("note", remark)
 
@@ -73,14 +81,25 @@ class TableJob:
 
     def other_tables(self) -> dict[str, Table]:
         """``--like`` and ``--existing``, by the argument of ``fit`` that takes them."""
+        return self._other_tables
+
+    @cached_property
+    def _other_tables(self) -> dict[str, Table]:
         paths = {"query": as_path(self.options.like), "existing": as_path(self.options.existing)}
         return {argument: self._read_other(path) for argument, path in paths.items() if path}
+
+    @cached_property
+    def quantity_styles(self) -> dict[str, str]:
+        """How to parse each column of numbers or dates."""
+        typed = {"numbers": ".", "dates": "dmy"}
+        styles = {name: typed[column.kind] for name, column in self.table.items() if column.kind in typed}
+        return styles | self.styles.by_column
 
     def shares(self) -> Any:
         if self.options.shares and not self.roles.groups:
             raise ValueError("--shares needs --group-by, to say which column holds the groups.")
         if self.options.marginals:
-            shares = parse_marginal_shares(self.options.shares, self.grouping.sizes_by_column())
+            shares = parse_marginal_shares(self.options.shares, self.grouping.by_column(self.grouping.sizes))
         else:
             shares = parse_shares(self.options.shares, self.grouping.sizes)
         return "proportional" if self.n_samples == self.n_rows else shares
@@ -95,27 +114,30 @@ class TableJob:
             cache=self.options.cache,
             verbose=False if self.is_streamed else self.options.progress,
         )
-        notes = encoder.fit({name: self.table[name] for name in self.roles.features}).notes_
-        if blank := [name for name in self.roles.text if notes[name].startswith("left out")]:
+        roles = encoder.fit({name: self.table[name] for name in self.roles.features})._roles()
+        if blank := [name for name in self.roles.text if roles[name].is_left_out]:
             raise ValueError(f"The column {blank[0]!r} holds no text. Give --text another.")
-        if all(note.startswith("left out") for note in notes.values()) and self.n_rows > 1:
+        if all(role.is_left_out for role in roles.values()) and self.n_rows > 1:
             warnings.warn("The columns to select by do not tell the rows apart, so any rows would do.", stacklevel=2)
-        if self.options.text_model and not any(note.startswith("text") for note in notes.values()):
+        if self.options.text_model and not any(role.kind == "text" for role in roles.values()):
             raise ValueError("--text-model was given, but no column looks like text. Name one with --text.")
         return encoder
 
     def _read_other(self, path: Path) -> Table:
         """The input's columns from another file, which may spell its numbers and dates in another way."""
-        source, notes = open_table(path), self.encoder.notes_
-        try:
-            needed = [name for name, note in notes.items() if not note.startswith("left out")] or list(notes)
-            names = {find_name(name, source.names, "column"): name for name in needed}
-        except ValueError as error:
-            raise ValueError(f"'{path}' needs the input's columns. {error}") from error
+        source, roles = open_table(path), self.encoder._roles()
+        needed = [name for name, role in roles.items() if not role.is_left_out] or list(roles)
+        names = {}
+        for name in self.table:
+            try:
+                names[find_name(name, source.names, "column")] = name
+            except ValueError as error:
+                if name in needed:
+                    raise ValueError(f"'{path}' needs the input's columns. {error}") from error
         table = load(source, list(names), self.options, False, lambda chunk: None)
-        measured = [own for own, name in names.items() if notes[name].startswith(("numbers", "dates"))]
+        measured = [own for own, name in names.items() if name in needed and roles[name].kind in ("numbers", "dates")]
         styles = Styles(table, source, self.options, must_know=measured, exact=measured).by_column
-        table |= {own: parsed(table[own], styles[own]) for own in measured if own in styles}
+        table |= {own: parsed(table[own], styles[own]) for own in styles if names[own] in self.quantity_styles}
         for remark in source.remarks:
             tell("note", f"{path}: {remark}")
         return {name: table[own] for own, name in names.items()}
