@@ -60,18 +60,24 @@ def refuse_dense_if_too_large(strata: list[Stratum]) -> None:
 
 
 def plan_edges(
-    kernel: Kernel, clients: Clients, unserved: Array, n_neighbors: Any, memory: int, expected_picks: PickForecast
+    kernel: Kernel,
+    clients: Clients,
+    unserved: Array,
+    n_neighbors: Any,
+    memory: int,
+    expected_picks: PickForecast,
+    is_shortlisted: Array | None,
 ) -> Plan:
     """``unserved`` is each client's true dissimilarity under the empty selection."""
     begin_stage("Comparing rows")
-    degree = _degree(n_neighbors, len(clients.rows), memory)
+    degree = auto_degree(len(clients.rows), memory) if n_neighbors in ("auto", None) else int(n_neighbors)
     is_dense = _choose_dense(kernel, clients.strata, n_neighbors, degree, memory)
     codes, lists = np.flatnonzero(~is_dense).tolist(), {}
 
     def list_edges(code: int) -> Lists:
         span = clients.strata[code].span
         return neighbour_lists(
-            kernel, clients.strata[code], clients.weights[span], unserved[span], degree, expected_picks
+            kernel, clients.strata[code], clients.weights[span], unserved[span], degree, expected_picks, is_shortlisted
         )
 
     # Every step of a stratum runs on all threads, but only whole strata side by side keep them busy in between.
@@ -97,9 +103,7 @@ def _is_quick(kernel: Kernel, stratum: Stratum) -> bool:
     return len(stratum.clients) * kernel.entry_cost <= _QUICK_STRATUM
 
 
-def _degree(n_neighbors: Any, n_clients: int, memory: int) -> int:
-    if n_neighbors not in ("auto", None):
-        return int(n_neighbors)
+def auto_degree(n_clients: int, memory: int) -> int:
     n_edges = min(_AUTO_EDGES, memory // (2 * _BYTES_PER_LISTED_EDGE))
     usual = np.clip(_LARGE_GRAPH // n_clients, _FEWEST_NEIGHBOURS, _USUAL_NEIGHBOURS)
     return int(np.clip(n_edges // n_clients, usual, _MOST_NEIGHBOURS))

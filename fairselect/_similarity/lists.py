@@ -10,7 +10,7 @@ from fairselect._similarity.distances import DistanceKernel
 from fairselect._similarity.given import Precomputed
 from fairselect._similarity.kernels import Kernel
 from fairselect._similarity.neighbours import Neighbours, nearest, nearest_by_blocks
-from fairselect._similarity.shortlist import nearest_on_shortlist
+from fairselect._similarity.shortlist import nearest_on_shortlist, shortlist
 from fairselect._utils.arrays import Array
 
 PickForecast = Callable[[Stratum, float], float]
@@ -33,7 +33,13 @@ class Lists(NamedTuple):
 
 
 def neighbour_lists(
-    kernel: Kernel, stratum: Stratum, weights: Array, unserved: Array, degree: int, expected_picks: PickForecast
+    kernel: Kernel,
+    stratum: Stratum,
+    weights: Array,
+    unserved: Array,
+    degree: int,
+    expected_picks: PickForecast,
+    is_shortlisted: Array | None,
 ) -> Lists:
     """Link each client to its best candidate, and to its nearest rows on a shortlist.
 
@@ -52,11 +58,17 @@ def neighbour_lists(
     if isinstance(kernel, DistanceKernel):
         # Picks go where the weight is and, beside existing rows, where those are far away.
         demand = weights * (unserved / unserved.max()) ** 2 if np.ptp(unserved) else weights
-        near = nearest_on_shortlist(kernel, stratum, demand, picks, degree, degree)
+        if is_shortlisted is not None and is_shortlisted[stratum.candidates].any():
+            listed = np.flatnonzero(is_shortlisted[stratum.candidates])
+        else:
+            listed = shortlist(kernel, stratum, demand, picks, degree)
+        near = nearest_on_shortlist(kernel, stratum, listed, picks, degree)
         furthest = np.maximum(near.dissimilarities.max(axis=1, where=near.columns >= 0, initial=-np.inf), least)
         beyond = furthest + _FURTHER * (furthest - least)
     else:  # A given similarity may drop to nothing just past the list, so it is looked up.
-        near = nearest_on_shortlist(kernel, stratum, weights, picks, degree, 2 * degree)
+        near = nearest_on_shortlist(
+            kernel, stratum, shortlist(kernel, stratum, weights, picks, degree), picks, 2 * degree
+        )
         beyond, near = near.dissimilarities.max(axis=1), near.best(degree)
     estimate = np.minimum(np.where(beyond > least, beyond, np.inf), unserved)
 

@@ -4,6 +4,8 @@ A graph among all rows is short-sighted when the picks are few: no pick lies amo
 Linking each row to its nearest *candidates*, a few for each pick, lets it see several picks at any scale.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fairselect._core.clients import Stratum
@@ -19,16 +21,22 @@ _ROWS_PER_PICK = 4
 _CENTRES_PER_PICK = 2
 _MOST_CENTRES = 2048
 _SAMPLED_PER_CENTRE, _FEWEST_SAMPLED, _SAMPLE_ENTRIES = 10, 20_000, 2**24
+_MOST_SAMPLED_PER_CENTRE = 100
+_CENTRES_WITHOUT_SKETCH = 64
+"""Projecting wide rows costs more than comparing them with this many centres."""
 _ITERATIONS = 2
 _CLUMP_RADIUS = 0.02
 
 
-def nearest_on_shortlist(
-    kernel: Kernel, stratum: Stratum, weights: Array, picks: float, degree: int, count: int
-) -> Neighbours:
+class Clusters(NamedTuple):
+    labels: Array
+    distances: Array
+    """Squared, from each row to its centre."""
+
+
+def nearest_on_shortlist(kernel: Kernel, stratum: Stratum, listed: Array, picks: float, count: int) -> Neighbours:
     """Each client's ``count`` nearest shortlisted rows, as positions among the stratum's candidates."""
     clients, candidates, _ = stratum
-    listed = _shortlist(kernel, stratum, weights, picks, degree)
     found = nearest(kernel, candidates[listed], candidates[listed], count)
     listed = listed[_unclumped(kernel, candidates[listed], found, picks)]
     if not np.array_equal(candidates[listed], clients):
@@ -60,20 +68,22 @@ def _unclumped(kernel: Kernel, rows: Array, found: Neighbours, picks: float) -> 
         found = nearest(kernel, rows[asked], rows[among], found.columns.shape[1])
 
 
-def _shortlist(kernel: Kernel, stratum: Stratum, weights: Array, picks: float, degree: int) -> Array:
+def shortlist_size(picks: float, degree: int) -> int:
+    rows_per_pick = max(degree / _PICKS_IN_SIGHT, min(degree / 2, _ROWS_PER_PICK))
+    return int(max(rows_per_pick * picks, 4 * degree))
+
+
+def shortlist(kernel: Kernel, stratum: Stratum, weights: Array, picks: float, degree: int) -> Array:
     """Ascending positions among the candidates: those nearest the centres of small clusters of clients."""
     clients, candidates, _ = stratum
-    rows_per_pick = max(degree / _PICKS_IN_SIGHT, min(degree / 2, _ROWS_PER_PICK))
-    size = int(max(rows_per_pick * picks, 4 * degree))
+    size = shortlist_size(picks, degree)
     if 2 * size >= len(candidates):
         return np.arange(len(candidates))
     if not isinstance(kernel, DistanceKernel) or kernel.points.is_sparse:
         return fixed_sample(len(candidates), size)
     chosen = clients
     if size < len(clients):
-        chosen = clients[_near_centres(kernel, clients, int(np.clip(_CENTRES_PER_PICK * picks, 1, size)), size)]
-        if np.ptp(weights):  # picks will crowd where the weight is
-            chosen = np.union1d(chosen, clients[draw_in_proportion(weights, size)])
+        chosen = clients[central_rows(kernel, clients, weights, picks, size)[0]]
     is_candidate = np.isin(chosen, candidates)
     listed = np.searchsorted(candidates, chosen[is_candidate])
     if not is_candidate.all():
@@ -81,26 +91,40 @@ def _shortlist(kernel: Kernel, stratum: Stratum, weights: Array, picks: float, d
     return np.unique(listed.clip(0))
 
 
-def _near_centres(kernel: DistanceKernel, rows: Array, n_centres: int, size: int) -> Array:
+def central_rows(
+    kernel: DistanceKernel, rows: Array, weights: Array, picks: float, size: int
+) -> tuple[Array, Clusters]:
+    """Positions of about ``size`` of the rows, and the clusters that they were drawn from."""
+    found, clusters = _near_centres(kernel, rows, int(np.clip(_CENTRES_PER_PICK * picks, 1, size)), size)
+    if np.ptp(weights):  # picks will crowd where the weight is
+        found = np.union1d(found, draw_in_proportion(weights, size))
+    return found, clusters
+
+
+def _near_centres(kernel: DistanceKernel, rows: Array, n_centres: int, size: int) -> tuple[Array, Clusters]:
     if n_centres <= _MOST_CENTRES:
-        labels, distances = _cluster(kernel, rows, n_centres)
+        labels, distances = clusters = _cluster(kernel, rows, n_centres)
         # Every cluster gives its nearest row; beyond that, larger clusters give more.
         turn = rank_within(labels, -distances) / np.sqrt(np.bincount(labels))[labels]
         turn[draw_in_proportion(distances, size // 8 + 1)] = 1e-9  # outliers that the clustering's sample missed
-        return np.argsort(turn, kind="stable")[:size]
+        return np.argsort(turn, kind="stable")[:size], clusters
     # Clustering region by region keeps the work linear in the rows.
-    labels, _ = _cluster(kernel, rows, min(_MOST_CENTRES, 4 * n_centres // _MOST_CENTRES))
-    found = []
-    for region in filter(len, split_by(labels)):
+    clusters = _cluster(kernel, rows, min(_MOST_CENTRES, 4 * n_centres // _MOST_CENTRES))
+    found, first_label = [], 0
+    for region in filter(len, split_by(clusters.labels)):
         part = len(region) / len(rows)
         centres = int(np.clip(part * n_centres, 1, _MOST_CENTRES))
-        found.append(region[_near_centres(kernel, rows[region], centres, int(np.ceil(part * size)))])
-    return np.concatenate(found)
+        central, finer = _near_centres(kernel, rows[region], centres, int(np.ceil(part * size)))
+        found.append(region[central])
+        clusters.labels[region], clusters.distances[region] = first_label + finer.labels, finer.distances
+        first_label += centres
+    return np.concatenate(found), clusters
 
 
-def _cluster(kernel: DistanceKernel, rows: Array, n_centres: int) -> tuple[Array, Array]:
-    sketch = kernel.sketch
-    n_sampled = min(max(_SAMPLED_PER_CENTRE * n_centres, _FEWEST_SAMPLED), _SAMPLE_ENTRIES // sketch.n_columns)
-    sample = sketch.take(rows[fixed_sample(len(rows), max(n_sampled, 4 * n_centres))]).coordinates
+def _cluster(kernel: DistanceKernel, rows: Array, n_centres: int) -> Clusters:
+    points = kernel.sketch if n_centres > _CENTRES_WITHOUT_SKETCH else kernel.points
+    n_sampled = min(max(_SAMPLED_PER_CENTRE * n_centres, _FEWEST_SAMPLED), _SAMPLE_ENTRIES // points.n_columns)
+    n_sampled = min(n_sampled, _MOST_SAMPLED_PER_CENTRE * n_centres)
+    sample = points.take(rows[fixed_sample(len(rows), max(n_sampled, 4 * n_centres))]).coordinates
     centres = k_means(sample, spread_seeds(sample, n_centres), _ITERATIONS)
-    return assign_rows(lambda part: sketch.take(rows[part]), len(rows), centres)
+    return Clusters(*assign_rows(lambda part: points.take(rows[part]), len(rows), centres))

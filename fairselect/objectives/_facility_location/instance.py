@@ -37,43 +37,38 @@ class Served(NamedTuple):
     dissimilarities: Array
 
 
-class FacilityInstance:
-    """Its values are minus the clients' weighted dissimilarities. Adding `offset` gives the objective."""
+class FacilityTruth:
+    """What needs no stored edge. Values are minus the clients' weighted dissimilarities, plus `offset`."""
 
-    def __init__(self, data: Data, kernel: Kernel, clients: Clients, n_neighbors: Any, monotone: bool) -> None:
-        self.data, self.kernel, self.clients, self._monotone = data, kernel, clients, monotone
+    def __init__(self, data: Data, kernel: Kernel, clients: Clients) -> None:
+        self.data, self.kernel, self.clients = data, kernel, clients
         self.notes: list[str] = []
         self._leave_out_unreachable_clients()
         self.weights = clients.weights
-        self.unserved = np.array(kernel.tops[clients.rows])
+        self.unserved = self._for_clients(kernel.tops)
         """Each client's dissimilarity under the empty selection."""
         if len(clients.existing):
             self.unserved = np.minimum(self.unserved, kernel.least_dissimilarities(clients.rows, clients.existing))
         self.offset = float(self.weights @ self.unserved)
-        # Rounded like the edges, so that a copy of an existing row gains nothing.
-        on_edges = self.unserved.astype(np.float32).astype(float) if len(clients.existing) else self.unserved
-        self.plan = plan_edges(kernel, clients, on_edges, n_neighbors, data.memory, self._expected_picks)
-        self.edges = self.plan.edges
 
     def value_range(self) -> ValueRange:
-        if not self.plan.has_closest:
-            self.notes.append("Coverage is an estimate: not every row was compared with all candidates.")
-        floor, ceiling = (-float(self.weights @ part) for part in (self.at_floor, self.least))
-        return ValueRange(floor, ceiling, self.plan.has_closest)
-
-    def has_tops_far_too_low(self) -> bool:
-        """Then a few huge negative dissimilarities cost the others their digits."""
-        shortfall = -np.average(self.least.clip(None, 0), weights=self.weights)
-        return bool(shortfall > 0 and shortfall > _FAR_TOO_LOW * np.median(np.abs(self.at_floor - self.least)))
+        return ValueRange(-float(self.weights @ self.at_floor), -float(self.weights @ self.least))
 
     @cached_property
     def least(self) -> Array:
         """Each client's dissimilarity when all candidates are selected."""
-        if isinstance(self.kernel, DistanceKernel) and self.data.is_candidate is None and self.data.query is None:
-            return np.minimum(self.kernel.own_dissimilarities(self.clients.rows), self.unserved)
-        least, candidates = self.unserved.copy(), self.data.candidates
-        serve_along_edges(self.edges, candidates, candidates, np.empty(len(least), np.int64), least)
-        return least
+        return self._least()
+
+    def _least(self) -> Array:
+        """This holds where every client is a candidate, under a kernel of distances."""
+        least = np.minimum(self.kernel.own_dissimilarities(self.clients.rows), self.unserved)
+        return least if least.any() else np.broadcast_to(0.0, len(least))
+
+    def _for_clients(self, values: Array) -> Array:
+        """One number that stands for every row's stays one number, which counts at millions of rows."""
+        if values.strides == (0,):
+            return np.broadcast_to(values[0], len(self.clients.rows))
+        return values[self.clients.rows]
 
     @cached_property
     def at_floor(self) -> Array:
@@ -103,6 +98,78 @@ class FacilityInstance:
         value = -float(self.weights @ dissimilarities)
         return Evaluation(value, gains, stands_for, coverage, representatives, at_floor, left)
 
+    def serve(self, order: Array) -> Served:
+        """By the true similarities."""
+        served = self._nobody_served(order)
+        for turns, stratum in zip(self._turns_by_stratum(order), self.clients.strata, strict=True):
+            self._serve_stratum(served, stratum, order, turns)
+        return served
+
+    def _nobody_served(self, order: Array) -> Served:
+        return Served(np.zeros(len(order)), np.full(len(self.unserved), -1, np.int32), self.unserved.copy())
+
+    def _turns_by_stratum(self, order: Array) -> list[Array]:
+        return split_by(self.clients.stratum_of[order], len(self.clients.strata))
+
+    def _serve_stratum(self, served: Served, stratum: Stratum, order: Array, turns: Array) -> None:
+        if not len(turns):
+            return
+        span = stratum.span
+        part = serve_exactly(self.kernel, stratum.clients, order[turns], self.weights[span], self.unserved[span])
+        served.gains[turns], served.dissimilarities[span] = part.gains, part.dissimilarities
+        served.places[span] = np.append(turns, -1)[part.places]
+
+    def _leave_out_unreachable_clients(self) -> None:
+        """They would only add a constant, which may be large enough to hide everything else."""
+        unreachable = [stratum for stratum in self.clients.strata if not len(stratum.candidates)]
+        for stratum in unreachable:
+            self.clients.weights[stratum.span] = 0
+        if unreachable:
+            count = sum(len(stratum.clients) for stratum in unreachable)
+            self.notes.append(f"Coverage leaves out {count:,} rows whose group and class have no candidate.")
+        if not self.clients.weights.any():
+            raise ValueError("No row of positive sample_weight has a candidate in its group. Widen candidates.")
+
+
+class FacilityInstance(FacilityTruth):
+    """The same, with the edges along which solvers search."""
+
+    def __init__(
+        self,
+        data: Data,
+        kernel: Kernel,
+        clients: Clients,
+        n_neighbors: Any,
+        monotone: bool,
+        is_shortlisted: Array | None = None,
+    ) -> None:
+        """``is_shortlisted`` marks the rows to link to, if they are known already."""
+        super().__init__(data, kernel, clients)
+        self._monotone, self.unserved = monotone, np.ascontiguousarray(self.unserved)
+        # Rounded like the edges, so that a copy of an existing row gains nothing.
+        on_edges = self.unserved.astype(np.float32).astype(float) if len(clients.existing) else self.unserved
+        self.plan = plan_edges(
+            kernel, clients, on_edges, n_neighbors, data.memory, self._expected_picks, is_shortlisted
+        )
+        self.edges = self.plan.edges
+
+    def value_range(self) -> ValueRange:
+        if not self.plan.has_closest:
+            self.notes.append("Coverage is an estimate: not every row was compared with all candidates.")
+        return super().value_range()._replace(is_exact=self.plan.has_closest)
+
+    def has_tops_far_too_low(self) -> bool:
+        """Then a few huge negative dissimilarities cost the others their digits."""
+        shortfall = -np.average(self.least.clip(None, 0), weights=self.weights)
+        return bool(shortfall > 0 and shortfall > _FAR_TOO_LOW * np.median(np.abs(self.at_floor - self.least)))
+
+    def _least(self) -> Array:
+        if isinstance(self.kernel, DistanceKernel) and self.data.is_candidate is None and self.data.query is None:
+            return super()._least()
+        least, candidates = self.unserved.copy(), self.data.candidates
+        serve_along_edges(self.edges, candidates, candidates, np.empty(len(least), np.int32), least)
+        return least
+
     def estimate(self, rows: Array) -> float:
         """The true value on a fixed sample of the clients, which is as good as all for comparing two selections."""
         clients, total = self.clients, 0.0
@@ -119,37 +186,24 @@ class FacilityInstance:
     def serve(self, order: Array) -> Served:
         """By the true similarities, whatever the edges leave out."""
         kernel, strata = self.kernel, self.clients.strata
-        served = Served(np.zeros(len(order)), np.full(len(self.unserved), -1), self.unserved.copy())
-        by_stratum = split_by(self.clients.stratum_of[order], len(strata))
+        served, by_stratum = self._nobody_served(order), self._turns_by_stratum(order)
         n_pairs = sum(len(turns) * len(stratum.clients) for turns, stratum in zip(by_stratum, strata, strict=True))
         full_pass = n_pairs * kernel.entry_cost
         trusts_edges = full_pass > _SMALL_PASS and (isinstance(kernel, DistanceKernel) or kernel.is_sparse_graph)
         along_edges = np.ones(len(order), bool)
-        for turns, (clients, _, span), is_whole in zip(by_stratum, strata, self.plan.is_whole, strict=True):
+        for turns, stratum, is_whole in zip(by_stratum, strata, self.plan.is_whole, strict=True):
             if not len(turns) or (is_whole and trusts_edges):
                 continue
             if full_pass > _LARGEST_PASS:
                 turns = turns[: int(np.ceil(len(turns) * _LARGEST_PASS / full_pass))]
-                self.notes += [] if is_whole else [_PARTLY_ON_GRAPH]
-            part = serve_exactly(kernel, clients, order[turns], self.weights[span], self.unserved[span])
-            served.gains[turns], served.dissimilarities[span] = part.gains, part.dissimilarities
-            served.places[span] = np.append(turns, -1)[part.places]
+                if not is_whole:
+                    self.notes.append(_PARTLY_ON_GRAPH)
+            self._serve_stratum(served, stratum, order, turns)
             along_edges[turns] = False
         turns = np.flatnonzero(along_edges)
         if len(turns):
             served.gains[turns] = serve_along_edges(self.edges, order[turns], turns, *served[1:])
         return served
-
-    def _leave_out_unreachable_clients(self) -> None:
-        """They would only add a constant, which may be large enough to hide everything else."""
-        unreachable = [stratum for stratum in self.clients.strata if not len(stratum.candidates)]
-        for stratum in unreachable:
-            self.clients.weights[stratum.span] = 0
-        if unreachable:
-            count = sum(len(stratum.clients) for stratum in unreachable)
-            self.notes.append(f"Coverage leaves out {count:,} rows whose group and class have no candidate.")
-        if not self.clients.weights.any():
-            raise ValueError("No row of positive sample_weight has a candidate in its group. Widen candidates.")
 
     @cached_property
     def _picks_per_candidate(self) -> Array:

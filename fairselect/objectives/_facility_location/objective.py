@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fairselect._core.clients import Clients
 from fairselect._core.data import Data
+from fairselect._core.ground_set import GroundSet
 from fairselect._core.oracle import Oracle
 from fairselect._core.shard import ShardedObjective, Shards
 from fairselect._similarity.choice import check_kernel, is_precomputed, make_kernel
@@ -13,10 +15,12 @@ from fairselect._similarity.edges import refuse_dense_if_too_large
 from fairselect._similarity.kernels import Kernel
 from fairselect._similarity.mistakes import warn_of_mistakes
 from fairselect._similarity.neighbours import check_n_neighbors
+from fairselect._solvers.sampled import Sample
 from fairselect.objectives._base import BuiltinObjective, check_redundancy
 from fairselect.objectives._facility_location.instance import FacilityInstance
 from fairselect.objectives._facility_location.oracle import FacilityOracle
 from fairselect.objectives._facility_location.redundancy import RedundancyOracle
+from fairselect.objectives._facility_location.sample import facility_sample
 from fairselect.objectives._facility_location.sharded import ShardedFacility
 
 
@@ -99,6 +103,16 @@ class FacilityLocation(BuiltinObjective):
             del instance  # so that two sets of edges are never held at once
             instance = FacilityInstance(data, kernel, clients, self.n_neighbors, self.monotone)
         return self._with_redundancy(FacilityOracle(instance, separable=self.within_groups and clients.part_the_groups))
+
+    def _sample(self, data: Data, ground: GroundSet) -> Sample | None:
+        is_plain = self.monotone and self.n_neighbors == "auto" and not self._runs_user_code()
+        has_coordinates = not is_precomputed(self.kernel) and not sparse.issparse(data.X)
+        has_other_rows = data.query is not None or data.existing is not None or data.is_candidate is not None
+        # Each group then has strata of its own, and so is sure of its place in the sample.
+        is_by_group = ground.marginals is None and (self.within_groups or not data.strata.any())
+        if not (is_plain and has_coordinates and is_by_group) or has_other_rows:
+            return None
+        return facility_sample(data, ground, self.kernel, self.gamma)
 
     def _with_redundancy(self, oracle: FacilityOracle) -> Oracle:
         return oracle if self.monotone else RedundancyOracle(oracle, float(self.redundancy))

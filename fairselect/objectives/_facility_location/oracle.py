@@ -17,7 +17,7 @@ from fairselect.objectives._facility_location.instance import FacilityInstance
 from fairselect.objectives._facility_location.moves import FacilityMoves
 from fairselect.objectives._facility_location.relaxation import facility_relaxation
 
-_FLOAT32_ERROR = 2e-7
+FLOAT32_ERROR = 2e-7
 _CANCELLATION = 1e4
 """A running sum that has shrunk by this factor has too few digits left."""
 _EXISTING_SIZE = 1e-7
@@ -98,7 +98,7 @@ class FacilityOracle(Oracle):
         ]
 
     def tolerance(self, value: float) -> float:
-        return _FLOAT32_ERROR * (abs(value) + self._hidden_size)
+        return FLOAT32_ERROR * (abs(value) + self._hidden_size)
 
     def value_range(self) -> ValueRange:
         return self.data.value_range or self.instance.value_range()

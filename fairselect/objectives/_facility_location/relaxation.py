@@ -15,7 +15,7 @@ from fairselect._similarity.kernels import Kernel
 from fairselect._utils.arrays import Array, csr_pattern, ratio, split_by
 from fairselect._utils.compiling import compiled, vectorised
 from fairselect._utils.threads import parallel_map, show_progress
-from fairselect.objectives._facility_location.instance import FacilityInstance
+from fairselect.objectives._facility_location.instance import FacilityInstance, FacilityTruth
 
 _LARGEST_PASS, _SMALL_PASS = 4e11, 2e9
 """Nanoseconds. Beyond a small pass, prices are capped by the second-nearest pick, which spares a sort."""
@@ -30,7 +30,7 @@ class _ClientPrices(Relaxation):
     Only pairs whose dissimilarity is under the client's highest price matter, and those are few.
     """
 
-    def __init__(self, instance: FacilityInstance, by_client: Iterable[Any], start: Array, high: Array) -> None:
+    def __init__(self, instance: FacilityTruth, by_client: Iterable[Any], start: Array, high: Array) -> None:
         """``by_client`` yields those pairs as CSR arrays, for one run of clients after the other."""
         self.panels = list(_panels(by_client))
         self.weights, self.low, self.high = instance.weights, np.minimum(instance.least, high), high
@@ -74,15 +74,17 @@ def _panels(by_client: Iterable[Any]) -> Iterator[_Panel]:
             parts, n_pairs, first = [], 0, first + pairs.shape[1]
 
 
-def facility_relaxation(instance: FacilityInstance, selected: Array) -> Relaxation | None:
+def facility_relaxation(instance: FacilityTruth, selected: Array) -> Relaxation | None:
     """A relaxation of the true objective, also on a graph; None if one pass over all pairs is too long."""
-    kernel, clients, edges = instance.kernel, instance.clients, instance.edges
+    kernel, clients = instance.kernel, instance.clients
     n_clients, n_rows = len(clients.rows), instance.data.n_rows
     full_pass = sum(len(part.clients) * len(part.candidates) for part in clients.strata) * kernel.entry_cost
     if full_pass > _LARGEST_PASS and not kernel.is_sparse_graph:
         return None
     served, high = instance.serve(selected).dissimilarities, instance.unserved.copy()
     if kernel.is_sparse_graph:
+        assert isinstance(instance, FacilityInstance)
+        edges = instance.edges
         listed = edges.server_dissimilarity, edges.server, edges.server_start[: n_clients + 1]
         return _ClientPrices(instance, [sparse.csr_array(listed, (n_clients, n_rows))], served, high)
 
