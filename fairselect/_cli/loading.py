@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from fairselect._cli.files.table_file import Table, TableFile
+from fairselect._cli.files.table_file import Table, TableFile, joined
 from fairselect._cli.options import Options
-from fairselect._tables.columns import concatenate
 from fairselect._utils.memory import GIB, machine_memory
 from fairselect._utils.progress import progress_bar
 
@@ -57,7 +56,7 @@ def load(
             rows = np.sort(random.choice(n_rows, int(np.ceil(rate * n_rows)), replace=False))
             chunk = {name: column.take(rows) for name, column in chunk.items()}
         parts.append(chunk)
-    return parts[0] if len(parts) == 1 else {name: concatenate([part[name] for part in parts]) for name in names}
+    return joined(parts)
 
 
 def count_rows(table: Table) -> int:

@@ -13,11 +13,13 @@ from typing import Any
 from fairselect._cli.address_space import restart_if_capped
 from fairselect._cli.console import tell
 from fairselect._cli.demo import select_digits
+from fairselect._cli.files.folders import is_pattern, is_table
 from fairselect._cli.names import missing_path
 from fairselect._cli.options import Options, parse_options, refuse_options_for_tables
 from fairselect._cli.photos import summarise_folder
 from fairselect._cli.tables import select_rows
 from fairselect._cli.wording import Flags
+from fairselect._report.drift import ErasedValuesWarning
 from fairselect._utils.wording import worded_by
 
 
@@ -28,6 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), _interrupted_by_termination(), worded_by(Flags()):
             warnings.showwarning = _show_warning
+            if not options.quiet:  # The report has the same note.
+                warnings.simplefilter("ignore", ErasedValuesWarning)
             _run(options)
             sys.stdout.flush()
     except BrokenPipeError:  # The reader, such as `head`, has seen enough. Python flushes again on exit.
@@ -44,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _explained(error: Exception) -> str:
     if isinstance(error, MemoryError):
-        return "Memory ran out. Use fewer columns or, for a table and -n, add --stream."
+        return "Memory ran out. Use fewer columns or, for a table, add --stream."
     if isinstance(error, ValueError | TypeError | OSError | ImportError):
         return str(error)
     return f"Unexpected {type(error).__name__}: {error}. Set FAIRSELECT_TRACEBACK=1 to see where, and please report it."
@@ -55,13 +59,13 @@ def _run(options: Options) -> None:
         select_digits()
         return
     path = Path(os.path.expanduser(options.input))
-    if not path.exists():
+    if not (path.exists() or is_pattern(path)):
         raise missing_path(path)
-    if path.is_dir():
+    if is_table(path):
+        select_rows(path, options)
+    else:
         refuse_options_for_tables(options)
         summarise_folder(path, options)
-    else:
-        select_rows(path, options)
 
 
 @contextmanager

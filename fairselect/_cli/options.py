@@ -71,7 +71,7 @@ def parse_options(argv: Sequence[str] | None) -> Options:
     options, unknown = parser.parse_known_args(argv)
     given = _given(options)
     if unknown and not unknown[0].startswith("-"):
-        parser.error(f"There is one input too many: {unknown[0]!r}. Put quotes around a name that has spaces")
+        parser.error(f"There is one input too many: {unknown[0]!r}. Put quotes around a pattern, or a name with spaces")
     if unknown:
         nearest = get_close_matches(unknown[0].partition("=")[0], list(map(_flag, vars(options))), n=1)
         parser.error(
@@ -132,7 +132,8 @@ def _parser() -> argparse.ArgumentParser:
         "input",
         nargs="?",
         metavar="FILE_OR_FOLDER",
-        help="a CSV, TSV, JSON Lines, Parquet or xlsx file, or a folder of photos whose subfolders are the groups",
+        help="a CSV, TSV, JSON Lines, Parquet or xlsx file, a folder or a quoted pattern of such shards, "
+        "or a folder of photos",
     )
     parser.add_argument("--version", action="version", version=f"fairselect {__version__}")
     switch: dict[str, Any] = {"action": "store_true", "default": None}

@@ -4,18 +4,16 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fairselect._cli.console import tell
-from fairselect._cli.files.formats import open_table
-from fairselect._cli.files.table_file import Table, TableFile
+from fairselect._cli.files.table_file import NoRowsError, Table, TableFile
 from fairselect._cli.grouping import Grouping
 from fairselect._cli.loading import chunks_with_progress, count_rows, load, should_stream
-from fairselect._cli.names import find_name
 from fairselect._cli.options import Options, refuse_options_for_photos
+from fairselect._cli.other_table import OtherTable
 from fairselect._cli.outputs import as_path
 from fairselect._cli.roles import amounts, assign_roles
 from fairselect._cli.selectors import count_in, count_of
@@ -25,8 +23,9 @@ from fairselect._report.page.evidence import MOST_COLUMNS, MOST_ROWS, Evidence
 from fairselect._report.report import Report
 from fairselect._tables import TableEncoder
 from fairselect._tables.columns import read_column
-from fairselect._tables.kinds import parsed
 from fairselect._utils.arrays import Array
+
+_OTHER_TABLES = {"query": "like", "existing": "existing"}
 
 
 class TableJob:
@@ -81,12 +80,26 @@ class TableJob:
 
     def other_tables(self) -> dict[str, Table]:
         """``--like`` and ``--existing``, by the argument of ``fit`` that takes them."""
-        return self._other_tables
+        tables = {argument: self._open_other(argument, list(self.table)) for argument in _OTHER_TABLES}
+        return {argument: table.whole() for argument, table in tables.items() if table}
 
-    @cached_property
-    def _other_tables(self) -> dict[str, Table]:
-        paths = {"query": as_path(self.options.like), "existing": as_path(self.options.existing)}
-        return {argument: self._read_other(path) for argument, path in paths.items() if path}
+    def other_chunks(self, argument: str, names: Sequence[str]) -> Iterator[Table]:
+        """The same for one of them, which may be larger than memory, with those of these columns that it has."""
+        if table := self._open_other(argument, names):
+            yield from table.chunks()
+
+    def _open_other(self, argument: str, names: Sequence[str]) -> OtherTable | None:
+        path = as_path(getattr(self.options, _OTHER_TABLES[argument]))
+        if path is None:
+            return None
+        roles = self.encoder._roles()
+        needed = [name for name, role in roles.items() if not role.is_left_out] or list(roles)
+        try:
+            return OtherTable(path, names, needed, self.quantity_styles, self.options)
+        except NoRowsError:
+            if argument == "query":
+                raise
+            return None  # Nothing has been chosen so far.
 
     @cached_property
     def quantity_styles(self) -> dict[str, str]:
@@ -123,25 +136,6 @@ class TableJob:
             raise ValueError("--text-model was given, but no column looks like text. Name one with --text.")
         return encoder
 
-    def _read_other(self, path: Path) -> Table:
-        """The input's columns from another file, which may spell its numbers and dates in another way."""
-        source, roles = open_table(path), self.encoder._roles()
-        needed = [name for name, role in roles.items() if not role.is_left_out] or list(roles)
-        names = {}
-        for name in self.table:
-            try:
-                names[find_name(name, source.names, "column")] = name
-            except ValueError as error:
-                if name in needed:
-                    raise ValueError(f"'{path}' needs the input's columns. {error}") from error
-        table = load(source, list(names), self.options, False, lambda chunk: None)
-        measured = [own for own, name in names.items() if name in needed and roles[name].kind in ("numbers", "dates")]
-        styles = Styles(table, source, self.options, must_know=measured, exact=measured).by_column
-        table |= {own: parsed(table[own], styles[own]) for own in styles if names[own] in self.quantity_styles}
-        for remark in source.remarks:
-            tell("note", f"{path}: {remark}")
-        return {name: table[own] for own, name in names.items()}
-
     def _remarks(self) -> list[str]:
         return [*self.source.remarks, *self.grouping.remarks()]
 
@@ -169,9 +163,3 @@ class TableJob:
             row_heading="row",
             remarks=self._remarks() + [f"Only {MOST_COLUMNS} columns are shown."] * (len(cells) > MOST_COLUMNS),
         )
-
-    def numeric_cells(self, positions: Array) -> dict[str, Array]:
-        """These rows' numbers, for the columns that spell numbers throughout."""
-        cells = self.source.take(positions)
-        styles = {name: style for name, style in self.styles.by_column.items() if style in (".", ",")}
-        return {name: parsed(read_column(cells[name]), style).values for name, style in styles.items()}

@@ -9,7 +9,9 @@ from types import ModuleType
 import numpy as np
 
 from fairselect._cli.console import say
-from fairselect._cli.files.formats import compressing, open_table, output_format, write_rows
+from fairselect._cli.files.folders import is_pattern, table_files, would_be_shard
+from fairselect._cli.files.formats import open_table
+from fairselect._cli.files.writing import check_format, save_rows
 from fairselect._cli.names import missing_path
 from fairselect._cli.options import Options
 from fairselect._cli.outputs import as_path, check_outputs, check_page_name
@@ -26,16 +28,20 @@ def select_rows(path: Path, options: Options) -> None:
     output, page = as_path(None if options.output == "-" else options.output), as_path(options.report)
     others = [other for other in map(as_path, (options.like, options.existing)) if other]
     for other in others:
-        if not other.exists():
+        if not (other.exists() or is_pattern(other)):
             raise missing_path(other)
-    check_outputs({"-o": output, "--report": page, "--dropped": as_path(options.dropped)}, [path, *others])
+    outputs = {"-o": output, "--report": page, "--dropped": as_path(options.dropped)}
+    check_outputs(outputs, [file for table in (path, *others) for file in table_files(table)])
+    for option, file in outputs.items():
+        if file and would_be_shard(file, path):
+            raise ValueError(f"'{file}' would become a part of '{path}'. Give {option} a path outside it.")
     check_page_name(page)
     if options.objective == "feature_based":
         raise ValueError("--objective feature_based is for photos. Use facility_location or log_det.")
     source = open_table(
         path, separator=options.separator, encoding=options.encoding, header=options.header, sheet=options.sheet
     )
-    wanted = output_format(source, output)
+    check_format(output, source)
     job = TableJob(source, options, shows_columns=page is not None)
     outcome = _purpose(options).run(job)
     report, positions = job.described(outcome.report), np.sort(outcome.ranking)
@@ -46,13 +52,7 @@ def select_rows(path: Path, options: Options) -> None:
             files.enter_context(whole_file(page)).write_text(html, encoding="utf-8")
         for other_path, write in outcome.other_files.items():
             write(files.enter_context(whole_file(other_path)))
-        numeric = job.numeric_cells(positions) if wanted and source.format in ("csv", "tsv") else {}
-        if output:
-            with files.enter_context(whole_file(output)).open("wb") as file, compressing(file, output) as stream:
-                write_rows(source, positions, stream, wanted, numeric)
-    if not output:
-        write_rows(source, positions, sys.stdout.buffer, wanted, numeric)
-        sys.stdout.buffer.flush()
+        save_rows(source, positions, output, decimals=job.styles.decimals, added=outcome.added_columns)
     if not options.quiet:
         written = [f"{name}: {file}" for name, file in (("Subset", output), ("Report", page)) if file]
         say("\n".join([str(report), *([""] * bool(written)), *written]), sys.stdout if output else sys.stderr)

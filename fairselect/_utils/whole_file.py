@@ -16,7 +16,8 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield target
         return
     target = target.resolve()
-    draft = target.with_name(f".fairselect-{secrets.token_hex(4)}{target.suffix}")
+    endings = "".join(target.suffixes[-2:])  # They tell a writer the format, as in .csv.gz.
+    draft = target.with_name(f".fairselect-{secrets.token_hex(4)}{endings}")
     try:
         yield draft
         if target.exists():

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fairselect._cli.files.table_file import Table
 from fairselect._cli.repeats import Repeats
 from fairselect._cli.roles import amounts
 from fairselect._cli.shares import within_supply
@@ -22,11 +23,11 @@ class NewRows(NamedTuple):
     notes: list[str]
 
 
-def new_rows(job: TableJob) -> NewRows:
+def new_rows(job: TableJob, existing: Table | None) -> NewRows:
     n_samples, shares = job.n_samples, job.shares()
-    if not job.options.existing:
+    if existing is None:
         return NewRows(None, n_samples, shares, [])
-    is_new, masses, supply = _survey(job)
+    is_new, masses, supply = _survey(job, existing)
     if is_new.all():
         return NewRows(None, n_samples, shares, [])
     n_new = int(is_new.sum())
@@ -49,9 +50,8 @@ def new_rows(job: TableJob) -> NewRows:
     return NewRows(is_new, n_samples, shares, notes)
 
 
-def _survey(job: TableJob) -> tuple[Array, Counter[Any], Counter[Any]]:
+def _survey(job: TableJob, existing: Table) -> tuple[Array, Counter[Any], Counter[Any]]:
     """A mask of the new rows, each group's weight, and its number of new rows."""
-    existing = job.other_tables()["existing"]
     # A column that the user has filled in since, such as a label, says nothing about which row it is.
     names = [name for name in existing if name not in job.roles.ignored and not _is_blank(job, name)]
     repeats = Repeats({name: existing[name] for name in names or existing}, job.quantity_styles)
