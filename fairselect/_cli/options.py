@@ -51,9 +51,9 @@ _EXCLUDES = {
     "budget": ("coverage", "dedupe"),
     "cost": ("marginals", "tolerance"),
     "dedupe": ("objective", "like"),
-    "label": ("marginals", *_ONLY_TO_REPRESENT),
-    "evaluate": ("label", "estimate", "tolerance", "marginals", *_ONLY_TO_REPRESENT),
-    "estimate": ("label", "n_samples", "shares", "tolerance", "marginals", *_ONLY_TO_REPRESENT),
+    "label": ("marginals", "scheduler", *_ONLY_TO_REPRESENT),
+    "evaluate": ("label", "estimate", "scheduler", "tolerance", "marginals", *_ONLY_TO_REPRESENT),
+    "estimate": ("label", "scheduler", "n_samples", "shares", "tolerance", "marginals", *_ONLY_TO_REPRESENT),
     "certify": ("stream", "scheduler"),
     "weights": ("image_model",),
     "quiet": ("verbose",),
@@ -177,9 +177,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--existing", metavar="FILE", help="rows or photos that you already have, and need not get again")
     add(
         "--objective",
-        choices=["facility_location", "log_det", "feature_based"],
+        choices=["distribution", "facility_location", "log_det", "feature_based"],
         metavar="NAME",
-        help="facility_location (the default) picks typical ones, log_det varied ones; photos also take feature_based",
+        help="distribution (the default for -n on a table) matches every column, facility_location (the default "
+        "otherwise) shows each kind once, log_det picks varied ones; photos also take feature_based",
     )
 
     add = parser.add_argument_group("rows to train on, or to label next").add_argument

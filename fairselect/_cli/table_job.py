@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from fairselect._cli.cluster import dask_frame
 from fairselect._cli.console import tell
 from fairselect._cli.files.table_file import NoRowsError, Table, TableFile
+from fairselect._cli.fitted_encoder import FittedEncoder
 from fairselect._cli.grouping import Grouping
 from fairselect._cli.loading import chunks_with_progress, count_rows, load, should_stream
 from fairselect._cli.options import Options, refuse_options_for_photos
@@ -70,6 +72,31 @@ class TableJob:
     def features(self, table: Table) -> Array:
         return self.encoder.transform(table)
 
+    def as_X(self, table: Table) -> Any:
+        """For a selector with ``features=features_parameter``, which then sees the columns and reports their drift."""
+        return {name: table[name] for name in self.roles.features if name in table}
+
+    @property
+    def features_parameter(self) -> Any:
+        return self.encoder
+
+    @property
+    def has_plain_columns(self) -> bool:
+        """Whether anything but text and vectors tells the rows apart."""
+        return any(role.kind in ("numbers", "dates", "categories") for role in self.encoder._roles().values())
+
+    def on_dask(self) -> Any:
+        """`as_X` for all rows, as a Dask frame."""
+        return dask_frame(self.source, self.roles.features, partial(_parsed, self.styles, self.encoder), self.table)
+
+    def per_row_of_all(self) -> dict[str, Any]:
+        """`per_row` for all rows of a streamed table."""
+        names = list(dict.fromkeys(filter(None, [*self.roles.groups, self.roles.cost, self.roles.weight])))
+        if not names:
+            return {}
+        parts = [self.per_row(chunk) for chunk in self.chunks("Reading", names)]
+        return {argument: np.concatenate([part[argument] for part in parts]) for argument in parts[0]}
+
     def per_row(self, table: Table) -> dict[str, Any]:
         """The groups, costs and weights of these rows, as arguments of ``fit``."""
         arguments = {"groups": self.grouping.labels(table)} if self.roles.groups else {}
@@ -120,7 +147,7 @@ class TableJob:
     @cached_property
     def encoder(self) -> TableEncoder:
         """Fitted on first use, as a text model takes seconds to load and a bad request should not wait for it."""
-        encoder = TableEncoder(
+        encoder = FittedEncoder(
             text=self.roles.text,
             keep=self.roles.named,
             text_model=self.options.text_model or "auto",
@@ -163,3 +190,7 @@ class TableJob:
             row_heading="row",
             remarks=self._remarks() + [f"Only {MOST_COLUMNS} columns are shown."] * (len(cells) > MOST_COLUMNS),
         )
+
+
+def _parsed(styles: Styles, encoder: TableEncoder, table: Table) -> Table:
+    return encoder._parsed(styles.applied(table)) or table

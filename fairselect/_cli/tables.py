@@ -8,6 +8,7 @@ from types import ModuleType
 
 import numpy as np
 
+from fairselect._cli.cluster import connected
 from fairselect._cli.console import say
 from fairselect._cli.files.folders import is_pattern, table_files, would_be_shard
 from fairselect._cli.files.formats import open_table
@@ -37,13 +38,14 @@ def select_rows(path: Path, options: Options) -> None:
             raise ValueError(f"'{file}' would become a part of '{path}'. Give {option} a path outside it.")
     check_page_name(page)
     if options.objective == "feature_based":
-        raise ValueError("--objective feature_based is for photos. Use facility_location or log_det.")
+        raise ValueError("--objective feature_based is for photos. Use distribution, facility_location or log_det.")
     source = open_table(
         path, separator=options.separator, encoding=options.encoding, header=options.header, sheet=options.sheet
     )
     check_format(output, source)
-    job = TableJob(source, options, shows_columns=page is not None)
-    outcome = _purpose(options).run(job)
+    with connected(options.scheduler):
+        job = TableJob(source, options, shows_columns=page is not None)
+        outcome = _purpose(options).run(job)
     report, positions = job.described(outcome.report), np.sort(outcome.ranking)
 
     with ExitStack() as files:  # The files take their places only once all are written.

@@ -114,10 +114,10 @@ def as_seed(random_state: Any) -> int:
 def as_encoder(features: Any) -> TableEncoder | None:
     """A new encoder, or None if X holds numbers already."""
     if isinstance(features, TableEncoder):
-        return clone(features)
+        return clone(features).set_output(transform="default")
     if not (isinstance(features, str) and features in ("numeric", "table")):
         raise ValueError(f"features must be 'numeric', 'table' or a TableEncoder, got {features!r}.")
-    return TableEncoder() if features == "table" else None
+    return TableEncoder().set_output(transform="default") if features == "table" else None
 
 
 def check_optional_inputs(objective: Objective, arguments: dict[str, Any]) -> None:
