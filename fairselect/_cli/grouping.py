@@ -10,7 +10,8 @@ from fairselect._cli.files.table_file import Table
 from fairselect._cli.roles import Spellings, cells_as_text
 from fairselect._tables.bands import Bands
 from fairselect._tables.columns import Column
-from fairselect._tables.kinds import is_code, parsed
+from fairselect._tables.encoder import TableEncoder
+from fairselect._tables.kinds import parsed
 from fairselect._utils.arrays import Array
 
 _MOST_VALUES_AS_GROUPS = 100
@@ -102,11 +103,13 @@ class Grouping:
 
 def _is_quantity(name: str, column: Column, n_samples: int | None) -> bool:
     """Numbers or dates whose values are too many, and too thinly spread, to be what the user means by groups."""
-    if column.kind not in ("numbers", "dates") or is_code(name, column):
+    if column.kind not in ("numbers", "dates"):
         return False
     values = column.values[~np.isnan(column.values)]
     distinct = np.unique(values)
     if len(distinct) <= _MOST_VALUES_AS_GROUPS:
+        return False
+    if TableEncoder(keep=[name]).fit({name: column})._roles()[name].kind == "categories":  # codes, such as a county's
         return False
     if len(values) < _FEWEST_ROWS_IN_A_GROUP * len(distinct):
         return True

@@ -82,7 +82,7 @@ def test_text_alone_decides_unless_columns_are_named(command):
     result = command("in.jsonl -n 2 --text body --text-model tfidf")
     assert [b"card" in line for line in result.out.splitlines()] == [True, False]
     assert result.errors[-2:] == ["  body text, by TF-IDF", "  n    not used"]
-    assert command("in.jsonl -n 2 --text body --text-model tfidf --columns n").errors[-1] == "  n    numbers"
+    assert command("in.jsonl -n 2 --text body --text-model tfidf --columns n").errors[-1].startswith("  n    numbers;")
 
 
 def test_the_page_shows_the_rows_that_were_written(command, subset):
