@@ -47,11 +47,11 @@ def by_k_means(X, groups, n_picks, seed):
     """Ten rounds in each group, then the row nearest each centre."""
     import faiss
 
-    picks = []
+    picks, groups = [], np.zeros(len(X), int) if groups is None else groups
     for group in np.unique(groups):
         rows = np.flatnonzero(groups == group)
         model = faiss.Kmeans(X.shape[1], round(n_picks * len(rows) / len(X)), niter=10, seed=seed)
-        model.train(points := X[rows])
+        model.train(points := X[rows] if len(rows) < len(X) else X)
         picks.append(rows[faiss.knn(model.centroids, points, 1)[1][:, 0]])
     return np.concatenate(picks)
 
@@ -88,6 +88,13 @@ def fashion():
     compare("500 of 60,000 images", X, None, 500, "OneBatchPAM", by_onebatchpam)
 
 
+def few_picks():
+    X = datasets.fashion_pixels()[0]
+    by_fairselect(X, None, 20, 0)
+    header(*COLUMNS)
+    compare("20 of 60,000 images", X, None, 20, "FAISS k-means", by_k_means, n_seeds=7)
+
+
 def million():
     X, groups = clusters(1_000_000)
     warm_up(X)
@@ -95,9 +102,16 @@ def million():
     compare("10,000 of a million rows", X, groups, 10_000, "FAISS k-means", by_k_means)
 
 
+def five_million():
+    X, groups = clusters(5_000_000)
+    by_fairselect(X[:100_000], None, 20, 0)
+    header(*COLUMNS)
+    compare("10,000 of five million rows", X, groups, 10_000, "FAISS k-means", by_k_means, n_seeds=1)
+
+
 def _ten_million(select):
     X, groups = clusters(10_000_000)
-    warm_up(X)
+    by_fairselect(X[:100_000], None, 20, 0)
     picks, seconds, memory = timed_with_memory(lambda: select(X, groups, 10_000, 0))
     return f"{seconds:.0f}", f"{memory:.1f}", f"{error(X, groups, picks):.2f}"
 
@@ -130,6 +144,16 @@ def log_det():
     row(f"{len(selector.indices_):,} rows", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}")
 
 
+def log_det_by_class():
+    X, y = (part[:6000] for part in datasets.fashion_pixels())
+    FairCoverSelector("log_det").fit(X[:2500], y[:2500])
+    header("Log-det of 6,000 images, default target", "Seconds", "Without groups", "Time ratio")
+    (selector, ours), (_, theirs) = (
+        timed(FairCoverSelector("log_det").fit, X, labels, repeats=2) for labels in (y, None)
+    )
+    row(f"{len(selector.indices_):,} rows by class", f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}")
+
+
 FIRST_FIT = """
 import time
 start = time.perf_counter()
@@ -155,4 +179,15 @@ def first_fit():
 
 
 if __name__ == "__main__":
-    run_chosen(__doc__, fashion, million, log_det, first_fit, ten_million, certificate)
+    run_chosen(
+        __doc__,
+        fashion,
+        few_picks,
+        million,
+        five_million,
+        ten_million,
+        log_det,
+        log_det_by_class,
+        first_fit,
+        certificate,
+    )

@@ -3,8 +3,10 @@
 import ast
 import math
 import re
+from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from scipy.spatial.distance import cdist
 
 from benchmarks import marginals as benchmark
 from fairselect import FairCoverSelector, TargetNotReachedWarning
+from fairselect._constraints.marginal import programs
 from fairselect._constraints.marginal.exchanges import exchanged
 
 pytestmark = pytest.mark.filterwarnings("ignore:No row was selected")
@@ -194,3 +197,12 @@ def test_the_result_is_within_a_percent_of_an_integer_program():
     assert best - 1e-4 <= ours <= 1.01 * best
     assert selector.bound_ >= selector.value_ + len(X) * (ours - best) - 1e-2
     assert selector.gap_ < 0.05
+
+
+@pytest.mark.parametrize("status", [1, 4])
+def test_a_linear_program_that_highs_gives_up_on_is_not_called_infeasible(status, monkeypatch):
+    program = programs.Program(np.ones(2), np.ones(2), sparse.csc_array(np.ones((1, 2))), np.ones(1), np.ones(1))
+    impossible = replace(program, low=np.full(1, 3.0), high=np.full(1, 3.0))
+    assert not impossible.may_have_solution() and not impossible.whole().gave_up
+    monkeypatch.setattr(programs, "linprog", lambda *_, **__: SimpleNamespace(success=False, status=status))
+    assert program.may_have_solution() and program.whole() == (None, True)
