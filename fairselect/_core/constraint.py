@@ -27,6 +27,8 @@ class ConstraintPath(ABC, Generic[SomeConstraint]):
     largest: float
     is_owed_rows: Array
     """The groups whose share is positive."""
+    strict: "ConstraintPath[SomeConstraint] | None" = None
+    """The same shares with no tolerance, if they have any."""
 
     def measure(self, rows: Array) -> float:
         """The size or budget to report for a result."""

@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Protocol, TypeVar, runtime_checkable
+from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class Traits:
     """The same for adding or removing a row, where that is far more than a gain."""
     monotone: bool = True
     depends_on_size: bool = False
-    """What it wants of a row depends on how many will be selected, so it is a `SizedOracle`."""
+    """What it wants of a row depends on how many will be selected, so it has a `SizedOracle` in it."""
     separable: bool = False
     """No row changes the gain of a row in another group."""
     surrogate: bool = False
@@ -119,6 +119,71 @@ class Oracle(State):
     def gain_bounds(self, candidates: Array) -> Array | None:
         """Upper bounds on the true gains, if this state knows any."""
         return None if self.traits.surrogate else self.gains(candidates)
+
+
+class Mismatch(ABC):
+    """The squared length of what the selected rows' features add up to beyond their aim.
+
+    Swapping one row for another lowers it by the rise in slope, less the distance between the two.
+    """
+
+    slope_cost: float
+    distance_cost: float
+    """Nanoseconds for one row, and for one pair, roughly."""
+
+    @abstractmethod
+    def slopes(self, rows: Array) -> Array: ...
+
+    @abstractmethod
+    def distances(self, rows: Array, others: Array) -> Array:
+        """Squared, in float32. They do not depend on the selection."""
+
+    @abstractmethod
+    def exchange(self, leaving: Array, entering: Array) -> None: ...
+
+    @abstractmethod
+    def press_toward(self, goal: float, rows: Array) -> bool:
+        """Whether these rows' true value reaches the goal. If not, what holds it back gets more weight."""
+
+
+class SizedOracle(Oracle):
+    """An objective that wants other rows at each size, so that gains say little and need not shrink."""
+
+    @abstractmethod
+    def aim(self, picks: Array) -> None:
+        """Judge selections that should have this many rows of each group from now on. They need not be whole."""
+
+    @abstractmethod
+    def mismatch(self, rows: Array) -> Mismatch:
+        """A smooth stand-in for what these rows lack of the best value."""
+
+    @abstractmethod
+    def why_no_bound(self) -> str | None: ...
+
+    @abstractmethod
+    def ceilings_at(self, size: int) -> Iterable[float]:
+        """Values that no selection of this size exceeds. They come one by one, as the first may settle a question."""
+
+    def rules_out(self, size: int, value: float) -> bool:
+        return any(ceiling < value - self.tolerance(value) for ceiling in self.ceilings_at(size))
+
+    def split(self) -> "SizedSplit":
+        return SizedSplit(self, 1.0, None)
+
+
+class SizedSplit(NamedTuple):
+    """An objective as ``scale`` times a sized one, plus the rest."""
+
+    sized: SizedOracle
+    scale: float
+    rest: Oracle | None
+
+
+@runtime_checkable
+class HasSizedTerm(Protocol):
+    """For an oracle that depends on the size."""
+
+    def split(self) -> SizedSplit: ...
 
 
 class Relaxation(ABC):

@@ -1,5 +1,6 @@
 """The fewest rows, with each group's share between two bounds."""
 
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -35,7 +36,7 @@ class FairCoverSelector(Selector):
     Parameters
     ----------
     objective : Objective or str, default="facility_location"
-        A monotone objective from `fairselect.objectives`, or its name in snake case.
+        `Distribution` or a monotone objective from `fairselect.objectives`, or its name in snake case.
     n_samples : int or float, default=None
         Limit: exactly this many rows or, as a float, this fraction of them, rounded to the nearest.
     %(target)s
@@ -126,10 +127,9 @@ class FairCoverSelector(Selector):
     def _request(self, ground: GroundSet) -> Request:
         if ground.marginals:
             return self._marginal_request(ground, ground.marginals)
-        if isinstance(self.shares, str) and self.shares == "balanced":
-            path: FairShares = BalancedShares(ground, float(self.tolerance))
-        else:
-            path = FairShares(ground, *share_bounds(self.shares, self.tolerance, ground))
+        path = self._path(ground, float(self.tolerance))
+        with suppress(ValueError):  # beside (low, high) pairs, single shares may add up only within the tolerance
+            path.strict = self._path(ground, 0.0)
         if self.tolerance == 1:  # positive shares then have lower bounds of 0
             path.is_owed_rows = path.high > 0
         require_candidates(ground, path.is_owed_rows)
@@ -139,8 +139,14 @@ class FairCoverSelector(Selector):
         path.check(size := self._size(ground))
         return Request(path, path.constraint(size))
 
+    def _path(self, ground: GroundSet, tolerance: float) -> FairShares:
+        if isinstance(self.shares, str) and self.shares == "balanced":
+            return BalancedShares(ground, tolerance)
+        return FairShares(ground, *share_bounds(self.shares, tolerance, ground))
+
     def _marginal_request(self, ground: GroundSet, marginals: Marginals) -> Request:
         path = MarginalShares(ground, marginals, column_rules(self.shares, float(self.tolerance), ground, marginals))
+        path.strict = path.with_tolerance(0.0)
         if self.n_samples is None:
             check_some_size(path)
             return Request(path)

@@ -31,11 +31,13 @@ class ErasedValue(NamedTuple):
 
 
 def drift_contents(
-    profile: Profile | None, subset: Table | None, existing: Table | None = None, is_matched: bool = False
+    profile: Profile | None, subset: Table | None, existing: Table | None = None, is_matched: bool = False,
+    is_skewed: bool = False,
 ) -> dict[str, Any]:
     """Keywords for `report_contents`; none if the data is no table.
 
     ``profile`` is that of the rows to look like, and ``is_matched`` says that the objective tried to.
+    ``is_skewed`` says that the selector favours some rows on purpose.
     """
     if profile is None or subset is None or not len(subset):
         return {}
@@ -47,7 +49,8 @@ def drift_contents(
             tally = profile.tallies[name]
             drift[name], random_drift[name] = tally.drift(column), chance.mean_drift(tally)
             erased += _erased_values(name, tally, column)
-    return {"drift": drift, "random_drift": random_drift, "erased": list(map(tuple, erased)), "is_matched": is_matched}
+    aim = "match" if is_matched else "skew" if is_skewed else "other"
+    return {"drift": drift, "random_drift": random_drift, "erased": list(map(tuple, erased)), "aim": aim}
 
 
 def erasure_note(contents: dict[str, Any]) -> str | None:
@@ -59,9 +62,8 @@ def erasure_note(contents: dict[str, Any]) -> str | None:
     lists = [f"{column!r}: {', '.join(map(_in_words, values))}" for column, values in by_column]
     if len(erased) > len(worst):
         lists.append(f"and {len(erased) - len(worst):,} more")
-    return f"Some values got under half of the rows that their share of the data calls for. {'; '.join(lists)}. " + (
-        _cure(contents["is_matched"])
-    )
+    lead = "Some values got under half of the rows that their share of the data calls for."
+    return f"{lead} {'; '.join(lists)}. {_cure(contents['aim'])}"
 
 
 def warn_of_erased_values(contents: dict[str, Any]) -> None:
@@ -78,13 +80,14 @@ def _in_words(value: ErasedValue) -> str:
     return f"{label} has {value.n_selected:,} of {value.n_due:,.0f}"
 
 
-def _cure(is_matched: bool) -> str:
-    if is_matched:
+def _cure(aim: str) -> str:
+    if aim == "match":
         return f"The {named('shares')}, or a limit on the rows that may be chosen, keep them out. Loosen those."
+    by_groups = f"add its column to {named('group_by')}"
+    if aim == "skew":
+        return f"This kind of subset favours some rows on purpose. To keep a value's share, {by_groups}."
     tool = advice(python='FairCoverSelector("distribution")', command="--objective distribution")
-    return (
-        f"To keep every value's share, use {tool} with proportional shares, or add the column to {named('group_by')}."
-    )
+    return f"To keep a value's share, use {tool} with proportional shares, or {by_groups}."
 
 
 def _erased_values(name: Any, tally: Tally, column: Column) -> Iterator[ErasedValue]:

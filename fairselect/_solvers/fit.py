@@ -9,11 +9,14 @@ from fairselect._core.request import Cover, Maximize, Request
 from fairselect._core.values import Evaluation, Solution, ValueRange
 from fairselect._solvers.bounds import highest_value, smallest_level
 from fairselect._solvers.copies import warn_of_copies
+from fairselect._solvers.matching.bounds import bound_by_rounding, check_provable
+from fairselect._solvers.matching.solver import MatchingSearch
 from fairselect._solvers.problem import Problem
-from fairselect._solvers.solver import Solver
+from fairselect._solvers.solver import LocalSearchSolver, Solver
 from fairselect._solvers.targets import Yardstick, corrected, is_reached, measure_out
 from fairselect._utils.arrays import Array
 from fairselect._utils.threads import begin_stage
+from fairselect._utils.wording import setting
 
 _OFFSET_ROUNDING = 1e-14
 
@@ -54,12 +57,13 @@ class FitResult:
 
 
 def run_fit(problem: Problem, request: Request, options: SolverOptions) -> FitResult:
-    yardstick = measure_out(problem, request, may_search=not options.solver.is_bicriteria)
+    solver = _for_sized_objective(problem, request, options) if problem.traits.depends_on_size else options.solver
+    yardstick = measure_out(problem, request, may_search=not solver.is_bicriteria)
     goal = Cover(request.path, yardstick.target) if yardstick.target else Maximize(request.constraint)
-    solution = options.solver.solve(problem, goal)
+    solution = solver.solve(problem, goal)
 
     begin_stage("Ranking")
-    ranking = options.solver.rank(problem, solution.rows)
+    ranking = solver.rank(problem, solution.rows)
     evaluation = problem.oracle.evaluate(ranking)
     yardstick = corrected(yardstick, problem, request, len(ranking), evaluation.value)
     bound = _certificate(problem, request, yardstick, Solution(ranking, evaluation.value)) if options.certify else None
@@ -79,8 +83,21 @@ def run_fit(problem: Problem, request: Request, options: SolverOptions) -> FitRe
     )
 
 
+def _for_sized_objective(problem: Problem, request: Request, options: SolverOptions) -> Solver:
+    if not isinstance(options.solver, LocalSearchSolver):
+        raise ValueError(
+            f"{setting('algorithm', 'block')} needs an objective whose gains shrink as rows are added, and what this "
+            f"one wants depends on the size. Use {setting('algorithm', 'auto')}."
+        )
+    if options.certify:
+        check_provable(problem, request)
+    return MatchingSearch(options.solver.refine, options.solver.seed, request.path)
+
+
 def _certificate(problem: Problem, request: Request, yardstick: Yardstick, ours: Solution) -> float:
     value_range, ceiling, target = yardstick
+    if problem.traits.depends_on_size:
+        return bound_by_rounding(problem, ours, target.value if target else None, request.path)
     if target and request.path:
         return smallest_level(problem, request.path, ours.rows, target.value, ceiling)
     bound = highest_value(problem, request.constraint, ours, ceiling)

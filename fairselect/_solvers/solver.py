@@ -39,11 +39,15 @@ class Solver(ABC):
 
 
 @dataclass(frozen=True)
-class GreedyThenSearch(Solver):
-    """``algorithm="auto"``."""
+class LocalSearchSolver(Solver):
+    """``algorithm="auto"``, in any of its forms."""
 
     refine: float
     seed: int
+
+
+@dataclass(frozen=True)
+class GreedyThenSearch(LocalSearchSolver):
     rival: Solver | None = None
     """Its result is one more start for the search, so that this solver is never worse."""
 

@@ -34,7 +34,7 @@ def measure_out(problem: Problem, request: Request, may_search: bool) -> Yardsti
     value_range = value_range or oracle.value_range()
     proven_ceiling = value_range.ceiling if problem.traits.monotone and value_range.is_exact else np.inf
 
-    if not problem.traits.monotone and value_range.is_exact:
+    if not problem.traits.monotone and not problem.traits.depends_on_size and value_range.is_exact:
         if may_search or request.threshold is None:
             value_range = value_range._replace(ceiling=_best_without_budget(problem, request.path))
             oracle.notes.append("Coverage 1 is the best value found with no budget.")

@@ -15,7 +15,7 @@ from fairselect._solvers.marginal.repair import exactly, repaired
 from fairselect._solvers.marginal.search import searched
 from fairselect._solvers.maximize import improved
 from fairselect._solvers.problem import Problem
-from fairselect._solvers.solver import Solver
+from fairselect._solvers.solver import LocalSearchSolver
 from fairselect._utils.arrays import Array
 from fairselect._utils.threads import begin_stage
 
@@ -28,11 +28,8 @@ _FEW_ROWS, _FAILURES_AMONG_FEW = 50, 4
 
 
 @dataclass(frozen=True)
-class MarginalSearch(Solver):
+class MarginalSearch(LocalSearchSolver):
     """Greedy with no regard to shares, then an integer program that mends them, then swaps at a price."""
-
-    refine: float
-    seed: int
 
     def maximize(self, problem: Problem, constraint: MarginalConstraint) -> Solution:
         begin_stage("Selecting")

@@ -111,6 +111,9 @@ class Mixture(BuiltinObjective):
             objective._check()
         if not self._active_terms():
             raise ValueError("Every weight in terms is 0. Give at least one term a positive weight.")
+        sized = [objective for objective in self._objectives() if objective._depends_on_size()]
+        if len(sized) > 1 or any(isinstance(objective, Mixture) for objective in sized):
+            raise ValueError("A Mixture can hold Distribution only once, and only as a term of the outermost one.")
 
     def _check_values(self, X: Matrix) -> None:
         for objective in self._objectives():
@@ -123,6 +126,14 @@ class Mixture(BuiltinObjective):
 
     def _needed_inputs(self) -> frozenset[str]:
         return frozenset(name for objective in self._objectives() for name in objective._needed_inputs())
+
+    def _depends_on_size(self) -> bool:
+        return not self._overrides_start() and any(objective._depends_on_size() for objective in self._objectives())
+
+    def _sample_size(self, n_picks: float) -> int | None:
+        """A pool of the other terms' best rows would lack the rare values."""
+        sizes = [objective._sample_size(n_picks) for objective in self._objectives()]
+        return max((size for size in sizes if size), default=None)
 
     def _runs_user_code(self) -> bool:
         return self._overrides_start() or any(objective._runs_user_code() for objective in self._objectives())

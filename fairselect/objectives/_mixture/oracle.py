@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fairselect._core.data import Data
-from fairselect._core.oracle import HasClients, HasNeighbours, HasSearchState, Oracle, Relaxation, Traits
+from fairselect._core.oracle import HasClients, HasNeighbours, HasSearchState, Oracle, Relaxation, SizedOracle, SizedSplit, Traits
 from fairselect._core.values import Evaluation, ValueRange
 from fairselect._solvers.search.moves import Moves
 from fairselect._solvers.selection import Selection
@@ -32,6 +32,7 @@ class MixtureOracle(Oracle):
             query_cost=None if np.isnan(costs).any() else sum(costs),
             move_cost=sum(part.move_cost for part in traits),
             monotone=all(part.monotone for part in traits),
+            depends_on_size=any(part.depends_on_size for part in traits),
             separable=all(part.separable for part in traits),
             surrogate=any(part.surrogate for part in traits),
             offset=self._total(part.offset for part in traits),
@@ -124,6 +125,13 @@ class MixtureOracle(Oracle):
                 return term.oracle.summary(is_kept)
         return np.flatnonzero(is_kept), np.ones(is_kept.sum())
 
+    def split(self) -> SizedSplit:
+        (sized,) = (term for term in self.terms if term.oracle.traits.depends_on_size)
+        assert isinstance(sized.oracle, SizedOracle)
+        others = [term for term in self.terms if term is not sized]
+        rest = MixtureOracle(self.data, others, [term.oracle for term in others]) if others else None
+        return SizedSplit(sized.oracle, sized.scale, rest)
+
     def _total(self, parts: Iterable[Any]) -> Any:
         return sum(term.scale * part for term, part in zip(self.terms, parts, strict=True))
 
@@ -135,11 +143,12 @@ class MixtureOracle(Oracle):
         self.notes[:] = [note for note in self.notes if note not in self._term_notes]
         self._term_notes.clear()
         for term, part in zip(self.terms, parts, strict=True):
+            note = f"The term {term.name} has weight {term.weight:g} and the value "
+            note += f"{part.value + term.oracle.traits.offset:,.8g}."
+            if term.oracle.traits.depends_on_size:  # its own notes speak of the whole coverage
+                self._term_notes.append(f"{note} That is the coverage that it would report alone.")
+                continue
             got = (part.value - term.value_range.floor) / term.unit
-            self._term_notes.append(
-                f"The term {term.name} has weight {term.weight:g} and the value "
-                f"{part.value + term.oracle.traits.offset:,.8g}. "
-                f"It gains {got:.1%} of the {term.unit:,.8g} that it can gain alone."
-            )
+            self._term_notes.append(f"{note} It gains {got:.1%} of the {term.unit:,.8g} that it can gain alone.")
             self._term_notes += term.oracle.notes
         self.notes += self._term_notes

@@ -33,6 +33,8 @@ class Term(NamedTuple):
 def measured_term(name: str, weight: float, oracle: Oracle) -> Term:
     begin_stage("Weighing the terms")
     value_range, data = oracle.value_range(), oracle.data
+    if oracle.traits.depends_on_size:
+        return Term(name, weight, oracle, value_range, value_range.ceiling - value_range.floor)
     if data.picks is None and oracle.traits.monotone:
         alone = value_range.ceiling
     else:

@@ -1,0 +1,1 @@
+"""A subset that is distributed like the data."""
