@@ -168,15 +168,15 @@ class SizedOracle(Oracle):
         return any(ceiling < value - self.tolerance(value) for ceiling in self.ceilings_at(size))
 
     def split(self) -> "SizedSplit":
-        return SizedSplit(self, 1.0, None)
+        return SizedSplit(self)
 
 
 class SizedSplit(NamedTuple):
-    """An objective as ``scale`` times a sized one, plus the rest."""
-
     sized: SizedOracle
-    scale: float
-    rest: Oracle | None
+    rest: Oracle | None = None
+    """The other terms, if there are any."""
+    say: float = 1.0
+    """The sized term's weight over theirs."""
 
 
 @runtime_checkable

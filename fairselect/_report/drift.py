@@ -31,7 +31,10 @@ class ErasedValue(NamedTuple):
 
 
 def drift_contents(
-    profile: Profile | None, subset: Table | None, existing: Table | None = None, is_matched: bool = False,
+    profile: Profile | None,
+    subset: Table | None,
+    existing: Table | None = None,
+    is_matched: bool = False,
     is_skewed: bool = False,
 ) -> dict[str, Any]:
     """Keywords for `report_contents`; none if the data is no table.

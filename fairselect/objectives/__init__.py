@@ -4,6 +4,7 @@ from fairselect._core.oracle import State
 from fairselect._utils.pickling import publish
 from fairselect.objectives._base import Objective
 from fairselect.objectives._custom import CustomObjective
+from fairselect.objectives._distribution.objective import Distribution
 from fairselect.objectives._facility_location.objective import FacilityLocation
 from fairselect.objectives._feature_based.objective import FeatureBased
 from fairselect.objectives._graph_cut.objective import GraphCut
@@ -15,6 +16,7 @@ from fairselect.objectives._set_cover.objective import SetCover
 
 __all__ = [
     "CustomObjective",
+    "Distribution",
     "FacilityLocation",
     "FeatureBased",
     "GraphCut",

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fairselect.objectives._base import Objective
+from fairselect.objectives._distribution.objective import Distribution
 from fairselect.objectives._facility_location.objective import FacilityLocation
 from fairselect.objectives._feature_based.objective import FeatureBased
 from fairselect.objectives._graph_cut.objective import GraphCut
@@ -12,6 +13,7 @@ from fairselect.objectives._set_cover.objective import SetCover
 
 OBJECTIVE_NAMES = {
     "facility_location": FacilityLocation,
+    "distribution": Distribution,
     "log_det": LogDet,
     "set_cover": SetCover,
     "graph_cut": GraphCut,

@@ -56,7 +56,10 @@ def test_columns_and_correlations_are_far_closer_than_chance_and_every_figure_is
 
 
 def test_a_swap_changes_the_mismatch_as_slopes_and_distances_say():
-    frame, rng = FRAME[:200].assign(vector=list(np.random.default_rng(0).normal(size=(200, 3)))), np.random.default_rng(1)
+    frame, rng = (
+        FRAME[:200].assign(vector=list(np.random.default_rng(0).normal(size=(200, 3)))),
+        np.random.default_rng(1),
+    )
     encoder, groups = TableEncoder().fit(frame), rng.integers(3, size=200)
     oracle = Distribution()._prepare(Data(encoder.transform(frame), groups, groups, table=read_table(encoder, frame)))
     oracle.aim(np.array([10.0, 5, 5]))
@@ -208,7 +211,9 @@ def test_vectors_keep_unseen_clusters_and_report_their_discrepancy(is_exact, mon
     fitted = selector(n_samples=60, features="numeric").fit(X)
     assert np.abs(np.bincount(classes[fitted.indices_], minlength=12) - np.bincount(classes) / 15).max() < 1.3
     kernel = Distribution()._prepare(Data.ungrouped(X)).instance.vectors.kernel
-    similarities = np.mean([np.exp(-(4**k) * cdist(X, X, "sqeuclidean") / kernel.scale) for k in range(kernel.n_kernels)], 0)
+    similarities = np.mean(
+        [np.exp(-(4**k) * cdist(X, X, "sqeuclidean") / kernel.scale) for k in range(kernel.n_kernels)], 0
+    )
     for size in (10, 60):
         excess = np.bincount(fitted.ranking_[:size], minlength=900) / size - 1 / 900
         relative = np.sqrt(excess @ similarities @ excess / (1 - similarities.mean()))
@@ -237,7 +242,11 @@ def test_a_mixture_with_facility_location_is_typical_and_spread_out():
     [
         (selector(n_samples=5, algorithm="block"), FRAME, "algorithm='auto'"),
         (selector(n_samples=5, certify=True, features="numeric"), np.eye(9), "vectors or text"),
-        (selector(Mixture([(1, "distribution"), (1, "log_det")]), n_samples=5, certify=True), FRAME[:50], "other terms"),
+        (
+            selector(Mixture([(1, "distribution"), (1, "log_det")]), n_samples=5, certify=True),
+            FRAME[:50],
+            "other terms",
+        ),
         (selector(Mixture([(1, "distribution"), (1, "distribution")]), n_samples=5), FRAME, "only once"),
         (KnapsackPartitionSelector("distribution", budget=5, certify=True, features="table"), FRAME, "a budget"),
     ],

@@ -132,7 +132,9 @@ def _raked(ground: GroundSet, constraint: MarginalConstraint, low: Array, high: 
     return ideal
 
 
-def _nearest_allowed(ground: GroundSet, constraint: MarginalConstraint, ideal: Array, rng: np.random.Generator) -> Array:
+def _nearest_allowed(
+    ground: GroundSet, constraint: MarginalConstraint, ideal: Array, rng: np.random.Generator
+) -> Array:
     """Rounded at random, as largest remainders would drop every rare combination."""
     assert constraint.example is not None
     held, n_groups = ground.counts(ground.initial), len(ideal)

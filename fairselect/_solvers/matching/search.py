@@ -1,6 +1,6 @@
 """Rounds of swaps. Each looks at some selected rows and their likeliest replacements, which are called its focus."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,9 +54,10 @@ class SwapSearch:
     def rows(self) -> Array:
         return np.append(self.problem.ground.initial, self.free)
 
-    def run(self, refine: float, goal: float = np.inf) -> None:
+    def run(self, refine: float, goal: float = np.inf) -> Array:
+        """The rows that it ends at."""
         if not len(self.free) or not self.is_open.any():
-            return
+            return self.rows()
         n_rounds = self._n_rounds(refine)
         for done in range(n_rounds):
             places = self._places_to_leave()
@@ -69,7 +70,8 @@ class SwapSearch:
             self.free[places], self.last_entering = chosen, focus.rows
             show_progress((done + 1) / n_rounds)
             if goal < np.inf and done >= n_rounds // 3 and self.mismatch.press_toward(goal, self.rows()):
-                return
+                break
+        return self.rows()
 
     def _n_rounds(self, refine: float) -> int:
         n_pairs = _PAIRS_RATED + (_MOST_LEAVING + _ENTERING) ** 2
@@ -87,7 +89,7 @@ class SwapSearch:
         return np.append(places[:half], _highest(places[half:], -self.mismatch.slopes(self.free[places[half:]]), half))
 
     def _focus(self, leaving: Array) -> Focus:
-        others = self._drawn()
+        others = self._drawn(leaving)
         slopes = self.mismatch.slopes(np.append(leaving, others))
         slopes = (slopes - slopes[0]).astype(np.float32)
         self.problem.n_queries += len(slopes)
@@ -97,7 +99,7 @@ class SwapSearch:
         rows = np.append(leaving, others)
         return Focus(rows, len(leaving), slopes, self.mismatch.distances(rows, rows))
 
-    def _drawn(self) -> Array:
+    def _drawn(self, leaving: Array) -> Array:
         if np.count_nonzero(self.is_open) <= self.n_scanned:
             return np.flatnonzero(self.is_open)
         marks = (np.arange(self.n_scanned) + self.rng.random(self.n_scanned)) / self.n_scanned
@@ -112,7 +114,9 @@ class SwapSearch:
             rated = np.arange(len(others))
         distances, best = self.mismatch.distances(leaving, others[rated]), np.full(len(rated), CLOSED)
         least_distance = _ROUNDING * float(distances[0].mean())
-        rate_partners(distances, leaving, leaving_slopes, others[rated], slopes[rated], self.limits, least_distance, best)
+        rate_partners(
+            distances, leaving, leaving_slopes, others[rated], slopes[rated], self.limits, least_distance, best
+        )
         copy_numbers = rank_within(np.unique(best, return_inverse=True)[1], self.rng.random(len(best)))
         best[copy_numbers >= _MOST_COPIES] = CLOSED
         n_random = int(_RANDOM_PART * _ENTERING)
@@ -137,25 +141,21 @@ class SwapSearch:
 class MixedSearch(SwapSearch):
     """For a mismatch beside other terms, whose gains have to be asked for at each step."""
 
-    def mix_in(self, rest: Oracle, scale: float) -> None:
-        """``scale`` is what a unit of the mismatch is worth in the units of the rest."""
-        self.rest, self.scale = rest.at(self.rows()), scale
+    def __init__(self, *arguments: Any, rest: Oracle, scale: float) -> None:
+        """``rest`` holds the same rows, and ``scale`` is what a unit of the mismatch is worth in its units."""
+        super().__init__(*arguments)
+        self.rest, self.scale, self.near = rest, scale, self.free[:0]
 
-    def _drawn(self) -> Array:
-        near = self.free[:0]
+    def _drawn(self, leaving: Array) -> Array:
         if isinstance(self.rest, HasNeighbours):
-            near = np.unique(np.concatenate([near, *map(self.rest.neighbours, self._leaving.tolist())]))
-        self._near = self.rng.permutation(near[self.is_open[near]])[:_NEIGHBOURS_IN_FOCUS]
-        return np.union1d(super()._drawn(), self._near)
-
-    def _focus(self, leaving: Array) -> Focus:
-        self._leaving = leaving
-        return super()._focus(leaving)
+            near = np.unique(np.concatenate([leaving, *map(self.rest.neighbours, leaving.tolist())]))
+            self.near = self.rng.permutation(near[self.is_open[near]])[:_NEIGHBOURS_IN_FOCUS]
+        return np.union1d(super()._drawn(leaving), self.near)
 
     def _likeliest(self, leaving: Array, leaving_slopes: Array, others: Array, slopes: Array) -> Array:
         slopes = (slopes + self.rest.gains(others) / self.scale).astype(np.float32)
         likeliest = super()._likeliest(leaving, leaving_slopes, others, slopes)
-        return np.union1d(likeliest, np.searchsorted(others, self._near))
+        return np.union1d(likeliest, np.searchsorted(others, self.near))
 
     def _walk(self, focus: Focus, heats: Array) -> Array:
         rows, slopes, selected = focus.rows, focus.slopes, np.arange(focus.n_selected)

@@ -28,6 +28,7 @@ _CLOSE_ENOUGH, _MOST_TRIALS_BETWEEN = 1.03, 6
 _EFFORT_PER_SIZE = 0.75
 _MOST_SIZES_RULED_OUT = 5000
 _RANKED_TOGETHER = 2048
+_LEAST_LEAD = 1e-6
 _SMALL_CHANCE = 0.05
 """A row of weight 0 is looked at this often beside a usual one: it may still be the best to stand for others."""
 
@@ -100,26 +101,25 @@ class MatchingSearch(LocalSearchSolver):
         return next((size for size in sizes if not oracle.rules_out(size, wanted)), max(level, sizes.stop))
 
     def _solved(self, problem: Problem, plan: Plan, refine: float, goal: float) -> Solution:
-        ground, rng, (sized, scale, rest) = problem.ground, np.random.default_rng(self.seed), _split(problem)
+        ground, rng, (sized, rest, say) = problem.ground, np.random.default_rng(self.seed), _split(problem)
         if not plan.counts.any():
             return Solution(ground.initial, 0.0)
         sized.aim(plan.ideal)
         chances = _chances(problem, plan)
-        if rest is None:
-            rows = random_start(ground, plan, chances, rng)
-        else:
+        start = sample = random_start(ground, plan, chances, rng)
+        if rest is not None:
             counted = Problem(rest, replace(ground, costs=np.ones(problem.n_rows)))
-            rows = greedy(counted, exactly(plan.counts), Rule()).rows
-        rows = made_affordable(ground, plan, rows)
-        limits, mismatch = limits_at(ground, rows, plan.members, plan.low, plan.high, plan.cap), sized.mismatch(rows)
+            start = greedy(counted, exactly(plan.counts), Rule()).rows
+        start = made_affordable(ground, plan, start)
+        limits, mismatch = limits_at(ground, start, plan.members, plan.low, plan.high, plan.cap), sized.mismatch(start)
         if rest is None:
-            search = SwapSearch(problem, mismatch, rows, limits, chances, rng)
-            search.run(refine, goal)
+            rows = SwapSearch(problem, mismatch, start, limits, chances, rng).run(refine, goal)
         else:
-            search = MixedSearch(problem, mismatch, rows, limits, chances, rng)
-            search.mix_in(rest, scale / _mismatch_by_chance(mismatch, random_start(ground, plan, chances, rng)))
-            search.run(refine)
-        rows = search.rows()
+            # Each side counts by what it can gain over a random sample.
+            state = rest.at(start)
+            lead = max(state.value - rest.at(sample).value, _LEAST_LEAD)
+            scale = say * lead / _mismatch_by_chance(mismatch, sample)
+            rows = MixedSearch(problem, mismatch, start, limits, chances, rng, rest=state, scale=scale).run(refine)
         return Solution(rows, problem.oracle.evaluate(rows).value if goal < np.inf else np.nan)
 
 

@@ -34,7 +34,9 @@ class Instance:
         self.knows_all_groups = not n_queries and not n_existing
         self.n_rows = data.n_rows + n_queries + n_existing
 
-        table = data.table and Table.join([part for part in (data.table, data.query_table, data.existing_table) if part])
+        table = data.table and Table.join(
+            [part for part in (data.table, data.query_table, data.existing_table) if part]
+        )
         self.columns: dict[Any, Column] = table.columns if table else {}
         emphasis = self._emphasis(data)
         sample = _typical_rows(self.n_rows, emphasis)

@@ -15,6 +15,7 @@ from fairselect.objectives._distribution.view import View
 _WITHIN_PARTS = 0.5
 """The weight of each part's own mismatch, beside 1 for that of the whole."""
 _EMPHASIS = 2.0
+_ROW_COST = 50.0
 
 
 class Means(NamedTuple):
@@ -35,7 +36,7 @@ class Excess(Mismatch):
         self.views, self.means, self.judge = [copy.copy(view) for view in views], means, judge
         self.excess = [-size * means.shares[:, None] * mean for mean in means.by_view]
         self.has_parts = len(means.shares) > 1
-        self.slope_cost = sum(view.potential_cost for view in views)
+        self.slope_cost = _ROW_COST + sum(view.potential_cost for view in views)
         self.distance_cost = sum(view.distance_cost for view in views)
         self.exchange(rows[:0], rows)
 

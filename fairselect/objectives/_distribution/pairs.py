@@ -40,8 +40,12 @@ class Pairs(View):
             # The main directions are those in which columns vary together.
             sample = sample[: max(_SAMPLE_ENTRIES // widths[-1], _MOST_FEATURES)]
             wide = [block[own[codes[sample, at]]] for at, (own, block) in enumerate(zip(levels, blocks, strict=True))]
-            directions = randomized_svd(np.hstack(wide, dtype=np.float32), _MOST_FEATURES, n_iter=2, random_state=0)[2].T
-        by_level = np.vstack([block @ directions[start:][: block.shape[1]] for start, block in zip(widths, blocks, strict=False)])
+            directions = randomized_svd(np.hstack(wide, dtype=np.float32), _MOST_FEATURES, n_iter=2, random_state=0)[
+                2
+            ].T
+        by_level = np.vstack(
+            [block @ directions[start:][: block.shape[1]] for start, block in zip(widths, blocks, strict=False)]
+        )
         self.by_level = np.ascontiguousarray(by_level / len(bins) ** 0.25, np.float32)
         self.width = by_level.shape[1]
         self.size = self.width**2

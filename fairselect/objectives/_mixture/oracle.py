@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from fairselect._core.data import Data
-from fairselect._core.oracle import HasClients, HasNeighbours, HasSearchState, Oracle, Relaxation, SizedOracle, SizedSplit, Traits
+from fairselect._core.oracle import (
+    HasClients,
+    HasNeighbours,
+    HasSearchState,
+    Oracle,
+    Relaxation,
+    SizedOracle,
+    SizedSplit,
+    Traits,
+)
 from fairselect._core.values import Evaluation, ValueRange
 from fairselect._solvers.search.moves import Moves
 from fairselect._solvers.selection import Selection
@@ -129,8 +138,10 @@ class MixtureOracle(Oracle):
         (sized,) = (term for term in self.terms if term.oracle.traits.depends_on_size)
         assert isinstance(sized.oracle, SizedOracle)
         others = [term for term in self.terms if term is not sized]
-        rest = MixtureOracle(self.data, others, [term.oracle for term in others]) if others else None
-        return SizedSplit(sized.oracle, sized.scale, rest)
+        if not others:
+            return sized.oracle.split()
+        rest = MixtureOracle(self.data, others, [term.oracle for term in others])
+        return SizedSplit(sized.oracle, rest, sized.weight / sum(term.weight for term in others))
 
     def _total(self, parts: Iterable[Any]) -> Any:
         return sum(term.scale * part for term, part in zip(self.terms, parts, strict=True))
