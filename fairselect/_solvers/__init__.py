@@ -1,1 +1,1 @@
-"""The algorithms, each written once against `Oracle` and `Limit`."""
+"""The algorithms, each written once against `Oracle` and `Constraint`."""

@@ -1,12 +1,14 @@
-"""Noticing a selection that holds copies of one row while it leaves out rows unlike any in it."""
+"""Noticing a selection that holds copies: of its own rows while it leaves out others, or of existing ones."""
 
 import numpy as np
 from scipy import sparse
 
+from fairselect._core.data import Data
 from fairselect._solvers.problem import Problem
-from fairselect._utils.arrays import CHUNK_ENTRIES, Array, Matrix, row_keys
+from fairselect._utils.arrays import CHUNK_ENTRIES, Array, Matrix, row_keys, stack
 from fairselect._utils.threads import slices
 from fairselect._utils.warnings import warn_user
+from fairselect._utils.wording import advice, named, setting
 
 _LEAST_SHARE = 0.05
 """Of the selected rows. Real tables have some copies, and picking a few is no fault."""
@@ -26,10 +28,36 @@ def warn_of_copies(problem: Problem, rows: Array) -> None:
         return
     original = rows[first[inverse[rows == copies[0]][0]]]
     example = "" if problem.oracle.data.is_part else f", such as row {copies[0]} of row {original}"
+    cure = advice(
+        python="Drop duplicate rows first, or use the default objective.",
+        command="Drop duplicate rows first with --dedupe, or leave out --objective.",
+    )
     warn_user(
         f"{len(copies):,} of the {len(rows):,} selected rows are copies of other selected rows{example}, because "
-        "this objective counts a duplicate again. Drop duplicate rows first, or use the default objective."
+        f"this objective counts a duplicate again. {cure}"
     )
+
+
+def repeats_existing(data: Data, rows: Array) -> Array:
+    """Which of these rows are exact copies of a row of ``existing``."""
+    if data.existing is None or data.X is None or not len(rows):
+        return np.zeros(len(rows), bool)
+    both = stack([data.X[rows], data.existing])  # in one container, so that copies get equal keys
+    keys = row_keys(both)
+    return np.isin(keys[: len(rows)], keys[len(rows) :])
+
+
+def warn_of_repeats(problem: Problem, rows: Array) -> None:
+    """Alike rows are no fault for an objective that keeps proportions."""
+    if problem.traits.depends_on_size:
+        return
+    rows = np.setdiff1d(rows, problem.ground.initial)
+    if n_repeats := np.count_nonzero(repeats_existing(problem.oracle.data, rows)):
+        warn_user(
+            f"{n_repeats:,} selected rows are exact copies of rows in {named('existing')}, as the size or the shares "
+            f"ask for more rows than are new. Select fewer, or use {setting('shares', 'balanced')}"
+            + advice(python=" with the new rows as candidates.", command=".")
+        )
 
 
 def _identities(X: Matrix, groups: Array, rows: Array) -> Array:

@@ -8,7 +8,7 @@ from fairselect._core.oracle import Traits
 from fairselect._core.request import Cover, Maximize, Request
 from fairselect._core.values import Evaluation, Solution, ValueRange
 from fairselect._solvers.bounds import highest_value, smallest_level
-from fairselect._solvers.copies import warn_of_copies
+from fairselect._solvers.copies import warn_of_copies, warn_of_repeats
 from fairselect._solvers.matching.bounds import bound_by_rounding, check_provable
 from fairselect._solvers.matching.solver import MatchingSearch
 from fairselect._solvers.problem import Problem
@@ -68,6 +68,7 @@ def run_fit(problem: Problem, request: Request, options: SolverOptions) -> FitRe
     yardstick = corrected(yardstick, problem, request, len(ranking), evaluation.value)
     bound = _certificate(problem, request, yardstick, Solution(ranking, evaluation.value)) if options.certify else None
     warn_of_copies(problem, ranking)
+    warn_of_repeats(problem, ranking)
 
     return FitResult(
         ranking,

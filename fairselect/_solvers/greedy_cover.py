@@ -8,6 +8,7 @@ from fairselect._constraints.partition import PartitionConstraint
 from fairselect._core.constraint import ConstraintPath
 from fairselect._core.values import Solution
 from fairselect._solvers.greedy import Rule, extend, greedy, rules_for
+from fairselect._solvers.growth import grown, should_grow
 from fairselect._solvers.maximize import completed
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.selection import Selection
@@ -30,6 +31,8 @@ _FIRST_TOP_UP = 1e-3
 
 
 def greedy_cover(problem: Problem, path: ConstraintPath, target: float) -> Solution:
+    if should_grow(problem, path):
+        return topped_up(problem, path, filled(problem, path, grown(problem, path, target)), target)
     return (_cover_by_surrogate if problem.traits.surrogate else _cover_directly)(problem, path, target)
 
 
