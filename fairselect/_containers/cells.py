@@ -82,8 +82,8 @@ def read_cells(column: Any) -> Cells:
         return Cells(column.values)
     if not is_column(column):
         return Cells(column if isinstance(column, np.ndarray) else as_objects(column))
-    if str(getattr(column, "dtype", "")).startswith("period"):
-        column = column.dt.to_timestamp()
+    if is_from(getattr(column, "dtype", None), "pandas", "PeriodDtype"):
+        column = getattr(column, "dt", column).to_timestamp()
     series = _as_series(column)
     kind = series.dtype
     if _fits_numpy(series) or kind in (nw.Date, nw.Datetime, nw.Duration):

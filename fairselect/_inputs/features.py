@@ -114,7 +114,7 @@ def _table_values(table: Any, names: list[Any]) -> tuple[Array, list[Any]]:
 
 def _numbers_in(column: Any, name: str) -> Array | None:
     """An array of shape (n_rows, width) with NaN for what is missing, or None if the column holds something else."""
-    if is_from(kind := getattr(column, "type", None), "pyarrow", "FixedShapeTensorType") and len(kind.shape) > 1:
+    if is_from(getattr(column, "type", None), "pyarrow", "FixedShapeTensorType") and len(column.type.shape) > 1:
         return None  # Its cells come flattened, and would pass for vectors.
     values, codes = read_cells(column)
     numbers = as_numbers(values) if values.dtype == object else values

@@ -180,6 +180,7 @@ def _are_class_codes(values: Array, counts: Array, n_rows: int) -> bool:
 
 def _encode_column(cells: Cells, name: str) -> Labels:
     column, places = cells
+    distinct: Any
     if places is not None:
         used, places = _unique(places % len(column))
         column = column[used]

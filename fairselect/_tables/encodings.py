@@ -168,7 +168,7 @@ class Vectors:
 
 
 def missing_vectors(column: Column) -> Array:
-    return np.isnan(column.values).all(axis=1)
+    return np.all(np.isnan(column.values), axis=1)
 
 
 Encoding = Numbers | Categories | Vectors | Words | Sentences

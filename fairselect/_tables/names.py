@@ -25,8 +25,8 @@ _MEASURES = _words(
     "age t x y z step epoch depth height width length size weight distance temperature temp wavelength frequency "
     "dose speed price cost amount sales income population total count sum mean avg"
 )
-# These make an amount of what follows: lines_of_code, visits_per_store, n_user.
-_COUNTING = _words("n num of per to")
+# These make an amount of the word that follows: lines_of_code, visits_per_store, num_phone.
+_COUNTING = _words("n num of per")
 
 _PARTS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
@@ -39,7 +39,7 @@ def hint_of(name: Any) -> Hint | None:
     if not words:
         return None
     last = words[-1]
-    if _COUNTING.intersection(words[:-1]) and last != "id":
+    if _COUNTING.intersection(words[-2:-1]) and last != "id":
         return "measure"
     if last in _CODES or last.endswith("code") or (last.endswith("id") and last[:-2] in _THINGS):
         return "code"
@@ -47,6 +47,6 @@ def hint_of(name: Any) -> Hint | None:
         return "measure"
     if words[0] in _LEADING_CODES or (len(words) == 1 and last in _THINGS):
         return "code"
-    if last in _THINGS:
+    if last in _THINGS and "to" not in words:  # as in km_to_station
         return "thing"
     return "serial" if last in _SERIALS else None

@@ -2,8 +2,11 @@
 
 from typing import Any
 
-_LEFT_OUT = {"left out: an identifier": "identifier", "left out: empty": "empty"}
-_LEFT_OUT["left out: the same in every row"] = "constant"
+_LEFT_OUT = {
+    "left out: an identifier": "identifier",
+    "left out: empty": "empty",
+    "left out: the same in every row": "constant",
+}
 
 
 def from_format_2(state: dict[str, Any]) -> dict[str, Any]:
