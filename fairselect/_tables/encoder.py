@@ -1,15 +1,16 @@
-"""Chooses an encoding for each column of a table, and says what it chose."""
+"""The transformer that turns a raw table into features."""
 
 import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from fairselect._containers.kinds import column_names
+from fairselect._containers.kinds import column_names, count_rows
+from fairselect._tables.choice import Choice, choose, left_out
 from fairselect._tables.columns import Column, columns_of, read_column
 from fairselect._tables.encodings import (
     ENCODINGS,
@@ -17,35 +18,15 @@ from fairselect._tables.encodings import (
     Encoding,
     Numbers,
     Vectors,
-    as_categories,
-    missing_vectors,
-)
-from fairselect._tables.kinds import (
-    count_gaps,
-    has_long_codes,
-    is_blank_vector,
-    is_code,
-    is_identifier,
-    is_text,
-    parsed_vectors,
-    readings,
-    vector_width,
 )
 from fairselect._tables.old_pickles import from_format_2
-from fairselect._tables.roles import WHY_LEFT_OUT, Kind, Role
-from fairselect._tables.spelling import ELLIPSIS, is_gap
+from fairselect._tables.roles import Role
 from fairselect._tables.text.encodings import text_encoding
 from fairselect._utils.arrays import Array
 from fairselect._utils.pickling import VersionedPickle
-from fairselect._utils.warnings import listing, warn_user
+from fairselect._utils.warnings import listing
 
 _ONE_GAP = Column("strings", np.zeros(1, np.int64), [""])
-
-
-class _Choice(NamedTuple):
-    role: Role
-    note: str
-    encoding: Encoding | None = None
 
 
 class TableEncoder(TransformerMixin, VersionedPickle):
@@ -191,13 +172,13 @@ class TableEncoder(TransformerMixin, VersionedPickle):
     def _fit(self, X: Any, identifiers: Collection[Any] = ()) -> "TableEncoder":
         """``identifiers`` are known from earlier rows: a counter is easy to tell only while no row is dropped."""
         columns = _read(X)
-        if not columns or not len(next(iter(columns.values())).values):
+        if not columns or not count_rows(columns):
             raise ValueError("The table is empty. It needs at least one row, and one column to select by.")
         for parameter, names in (("text", self.text), ("keep", self.keep)):
             if isinstance(names, str) or any(name not in columns for name in names):
                 raise ValueError(f"{parameter}={names!r} must be a list of names among {listing(columns, 30)}.")
         unknown = {name: column for name, column in columns.items() if name not in identifiers}
-        choices = dict.fromkeys(columns, _left_out("identifier"))
+        choices = dict.fromkeys(columns, left_out("identifier"))
         choices |= {name: self._choose(name, column, name in self.keep) for name, column in unknown.items()}
         if not any(choice.encoding for choice in choices.values()):  # Identifiers are all there is to go by.
             choices |= {name: self._choose(name, column, keep=True) for name, column in unknown.items()}
@@ -237,36 +218,14 @@ class TableEncoder(TransformerMixin, VersionedPickle):
                     encodings[name].fill(read_column(cells[name]), block)
         return features
 
-    def _choose(self, name: Any, given: Column, keep: bool) -> _Choice:
-        if name in self.text and any(given.labelled().labels):
-            return self._for_text(given.labelled())
-        if given.exact is not None:  # Such numbers are judged by their digits, as in a CSV file.
-            given = given.labelled()
-        column, style, remark = given, "dmy" if given.kind == "dates" else ".", ""
-        if found := readings(given):
-            if not has_long_codes(name, given, found[0].column):
-                style, column = found[0]
-                remark = _remark(given, [reading.column for reading in found])
-        elif width := vector_width(given):
-            column = parsed_vectors(given, width)
-            remark = _remark_on_vectors(name, given, column)
-        if reason := _why_useless(column):
-            return _left_out(reason)
-        if column.kind == "vectors":
-            note = f"vectors of {column.values.shape[1]:,} numbers{_missing(missing_vectors(column).sum())}{remark}"
-            return _Choice(Role("vectors"), note, Vectors.fit(column))
-        if column.labels and is_text(column):
-            return self._for_text(column)
-        if not keep and is_identifier(name, column):
-            return _left_out("identifier")
-        if column.labels or is_code(name, column):
-            return _for_categories(column, style)
-        note = f"{column.kind}{_missing(np.isnan(column.values).sum())}{remark}"
-        return _Choice(Role("dates" if column.kind == "dates" else "numbers"), note, Numbers.fit(column, style))
+    def _choose(self, name: Any, column: Column, keep: bool) -> Choice:
+        if name in self.text and any(column.labelled().labels):
+            return self._for_text(column.labelled())
+        return choose(name, column, keep, self._for_text)
 
-    def _for_text(self, column: Column) -> _Choice:
+    def _for_text(self, column: Column) -> Choice:
         encoding, note = text_encoding(column, self.text_model, self.cache, self.verbose)
-        return _Choice(Role("text"), note, encoding)
+        return Choice(Role("text"), note, encoding)
 
 
 def _read(frame: Any) -> dict[Any, Column]:
@@ -289,50 +248,3 @@ def _suffixes(encoding: Any) -> list[str]:
     if _is_for_text(encoding):
         return [f"_{at}" for at in range(encoding.encode(_ONE_GAP).shape[1])]
     return encoding.suffixes()
-
-
-def _why_useless(column: Column) -> Kind | None:
-    if column.kind in ("strings", "categories"):
-        is_empty, is_constant = all(map(is_blank_vector, column.labels)), len(column.labels) == 1
-    else:
-        is_empty, is_constant = bool(np.isnan(column.values).all()), bool((column.values == column.values[0]).all())
-    if is_empty:
-        return "empty"
-    return "constant" if is_constant else None
-
-
-def _left_out(reason: Kind) -> _Choice:
-    return _Choice(Role(reason), f"left out: {WHY_LEFT_OUT[reason]}")
-
-
-def _for_categories(column: Column, style: str) -> _Choice:
-    categories = as_categories(column)
-    n_gaps = count_gaps(categories)
-    n_labels = len(categories.labels) - bool(n_gaps)
-    note = f"{n_labels:,} {'category' if n_labels == 1 else 'categories'}{_missing(n_gaps)}"
-    return _Choice(Role("categories", n_labels), note, Categories.fit(column, style))
-
-
-def _missing(n_gaps: int) -> str:
-    return f", {n_gaps:,} missing" if n_gaps else ""
-
-
-def _remark(strings: Column, candidates: list[Column]) -> str:
-    """What the user should know of how strings were read as numbers or dates."""
-    values = candidates[0].values
-    unread = [strings.labels[code] for code in np.unique(strings.values[np.isnan(values)])]
-    if words := [label for label in unread if not is_gap(label)]:
-        return f" (counting {listing(words, 3)[1:-1]})"
-    is_open = not np.array_equal(values, candidates[-1].values, equal_nan=True)
-    return " (read with the day first)" if is_open and candidates[0].kind == "dates" else ""
-
-
-def _remark_on_vectors(name: Any, strings: Column, vectors: Column) -> str:
-    if any(ELLIPSIS in label for label in strings.labels):
-        warn_user(
-            f"The vectors in {name!r} were cut short with '{ELLIPSIS}' when they were written, and only the numbers "
-            "that remain are compared. Write them as lists, as in vector.tolist()."
-        )
-    unread = strings.take(np.flatnonzero(missing_vectors(vectors)))
-    n_odd = sum(not is_blank_vector(unread.labels[code]) for code in unread.values)
-    return f" (counting {n_odd:,} of another form)" if n_odd else ""
