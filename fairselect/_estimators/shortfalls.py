@@ -34,7 +34,7 @@ def warn_of_shortfalls(ground: GroundSet, request: Request, result: FitResult) -
     if path and (left_out := np.flatnonzero(path.is_owed_rows & (counts == 0))).size:
         if isinstance(path, FairShares | MarginalShares):
             cause = f"The bounds allow that at {size} rows. Select more rows, or raise these groups' shares."
-        elif result.coverage(result.evaluation.value) >= 1:
+        elif result.coverage(result.evaluation.value) >= 1 and not result.traits.depends_on_size:
             cure = advice(python="FairCoverSelector", command="-n in place of --cost")
             cause = f"None of their rows adds value. For rows from every group, use {cure}."
         else:
@@ -44,7 +44,7 @@ def warn_of_shortfalls(ground: GroundSet, request: Request, result: FitResult) -
 
 
 def _likely_cause(ground: GroundSet, path: Any, result: FitResult) -> str:
-    if not result.traits.monotone:
+    if not (result.traits.monotone or result.traits.depends_on_size):
         return "More rows lower this objective, and no higher value was found at any budget. Lower the target."
     if result.target is not None and result.target > result.value_range.ceiling:
         rows = "rows" if ground.is_candidate.all() else "candidates"
@@ -57,4 +57,6 @@ def _likely_cause(ground: GroundSet, path: Any, result: FitResult) -> str:
         )
     if isinstance(path, MarginalShares):
         return why_no_larger(path)
+    if result.traits.depends_on_size:
+        return "The shares or the candidates keep the subset from coming closer to the data. Lower the target."
     return "The shares keep out rows that the target needs. Lower the target, or widen the shares."

@@ -32,14 +32,32 @@ def subset(command):
 
 
 def ids_by(selector, columns, **per_row):
-    return selector.fit(TableEncoder().fit_transform(FRAME[columns]), **per_row).transform(FRAME).id.tolist()
+    if isinstance(selector, TrainingSelector):  # its model needs numbers
+        selector.fit(TableEncoder().fit_transform(FRAME[columns]), **per_row)
+    else:
+        selector.set_params(features="table").fit(FRAME[columns], **per_row)
+    return selector.transform(FRAME).id.tolist()
+
+
+@pytest.mark.parametrize("quiet", ["", "-q"])
+def test_a_minority_that_nobody_named_keeps_its_share_or_is_named_once(command, quiet):
+    frame = people(3000).assign(kind=np.random.default_rng(1).choice(["usual", "rare"], 3000, p=[0.88, 0.12]))
+    frame.assign(**{f"x{at}": frame.age + at for at in range(12)}).to_csv("in.csv", index=False)
+    result = command(f"in.csv -n 100 --group-by sex {quiet}")
+    assert abs((pd.read_csv(io.BytesIO(result.out)).kind == "rare").sum() - 100 * (frame.kind == "rare").mean()) < 1
+    assert not any("under half" in line for line in result.errors)
+    erasing = command(f"in.csv -n 100 --group-by sex --objective facility_location {quiet}")
+    (note,) = [line for line in erasing.errors if "under half" in line]
+    assert "'rare'" in note and "--objective distribution" in note
 
 
 @pytest.mark.parametrize(
     ("options", "selector", "columns"),
     [
         ("", FairCoverSelector(), list(FRAME)),
-        ("-n 10% --columns AGE,pay", FairCoverSelector(n_samples=9), ["age", "pay"]),
+        ("-n 10% --columns AGE,pay", FairCoverSelector("distribution", n_samples=9), ["age", "pay"]),
+        ("-n 9 --objective facility_location", FairCoverSelector(n_samples=9), list(FRAME)),
+        ("-n 9 --certify", FairCoverSelector(n_samples=9), list(FRAME)),
         ("--coverage 60% --ignore note --ignore town,sex", FairCoverSelector(coverage=0.6), ["age", "pay", "joined"]),
         ("-n 6 --objective log_det --seed 3", FairCoverSelector("log_det", n_samples=6, random_state=3), list(FRAME)),
     ],
@@ -145,13 +163,14 @@ def test_a_failed_write_leaves_the_old_results(command, subset, monkeypatch, fai
 def test_weights_other_rows_and_rows_at_hand(subset):
     FRAME[:20].to_csv("have.csv", index=False, sep=";", decimal=",", date_format="%d.%m.%Y")
     FRAME[FRAME.age > 60].to_parquet("wanted.parquet")
-    encoder = TableEncoder().fit(FRAME[["age", "pay", "joined"]])
+    columns = ["age", "pay", "joined"]
     for options, arguments in {
         "--weight-by age": {"sample_weight": FRAME.age},
-        "--existing have.csv": {"existing": encoder.transform(FRAME[:20])},
-        "--like wanted.parquet": {"query": encoder.transform(FRAME[FRAME.age > 60])},
+        "--existing have.csv": {"existing": FRAME[columns][:20]},
+        "--like wanted.parquet": {"query": FRAME[columns][FRAME.age > 60]},
     }.items():
-        expected = ids_by(FairCoverSelector(n_samples=5), ["age", "pay", "joined"], **arguments)
+        objective = "facility_location" if "existing" in arguments else "distribution"
+        expected = ids_by(FairCoverSelector(objective, n_samples=5), columns, **arguments)
         assert subset(f"-n 5 --columns age,pay,joined {options}").id.tolist() == expected
 
 
@@ -161,7 +180,9 @@ def test_a_large_file_is_streamed_and_its_late_group_gets_its_share(command, mon
     cluster = np.minimum(np.arange(6000) % 6, 4)
     frame = pd.DataFrame({"x": 10 * cluster + np.random.default_rng(0).random(6000), "g": ["a"] * 4800 + ["b"] * 1200})
     frame.assign(id=range(6000)).to_parquet("in.parquet", row_group_size=2500)
-    result = command("in.parquet -n 10 --group-by g --shares equal -o out.parquet --report page.html")
+    result = command(
+        "in.parquet -n 10 --objective facility_location --group-by g --shares equal -o out.parquet --report page.html"
+    )
     rows = pd.read_parquet("out.parquet")
     assert (result.code, result.errors) == (0, []) and b"A stream" in result.out and b"10 of 6,000" in result.out
     assert sorted(zip(rows.g, rows.x // 10, strict=True)) == [(g, at) for g in "ab" for at in range(5)]

@@ -46,7 +46,7 @@ def _default_objective(job: TableJob) -> str:
     options = job.options
     if not options.n_samples or options.text or options.existing or options.certify:
         return "facility_location"
-    return "facility_location"
+    return "distribution" if job.has_plain_columns else "facility_location"
 
 
 def _on_stream(job: TableJob, selector: Any, is_new: Array | None, others: dict[str, Table]) -> Any:
