@@ -32,6 +32,7 @@ from fairselect._inputs.reader import Inputs, read_inputs
 from fairselect._report.drift import warn_of_erased_values
 from fairselect._solvers.fit import FitResult, SolverOptions, run_fit
 from fairselect._solvers.problem import Problem
+from fairselect._solvers.sampled import fit_in_memory
 from fairselect._solvers.solver import GreedyThenSearch, Solver
 from fairselect._utils.threads import running
 from fairselect._utils.warnings import warn_user
@@ -122,8 +123,10 @@ class Selector(BaseSelector):
 
     def _select(self, objective: Objective, inputs: Inputs) -> tuple[Request, FitResult]:
         request = self._checked_request(inputs)
-        oracle = objective._prepare(self._asked(inputs.data, inputs.ground, request))
-        return request, run_fit(Problem(oracle, inputs.ground), request, self._options())
+        data = self._asked(inputs.data, inputs.ground, request)
+        if data.is_part:  # A stream's pool is a sample already.
+            return request, run_fit(Problem(objective._prepare(data), inputs.ground), request, self._options())
+        return request, fit_in_memory(objective, data, inputs.ground, request, self._options())
 
     def _select_on_dask(
         self, objective: Objective, X: Any, y: Any, reading: dict[str, Any]
