@@ -5,7 +5,7 @@ from scipy import sparse
 
 from fairselect._core.data import Data
 from fairselect._solvers.problem import Problem
-from fairselect._utils.arrays import CHUNK_ENTRIES, Array, Matrix, row_keys, stack
+from fairselect._utils.arrays import CHUNK_ENTRIES, Array, Matrix, rank_within, row_keys, to_csr
 from fairselect._utils.threads import slices
 from fairselect._utils.warnings import warn_user
 from fairselect._utils.wording import advice, named, setting
@@ -38,26 +38,35 @@ def warn_of_copies(problem: Problem, rows: Array) -> None:
     )
 
 
-def repeats_existing(data: Data, rows: Array) -> Array:
-    """Which of these rows are exact copies of a row of ``existing``."""
-    if data.existing is None or data.X is None or not len(rows):
-        return np.zeros(len(rows), bool)
-    both = stack([data.X[rows], data.existing])  # in one container, so that copies get equal keys
-    keys = row_keys(both)
-    return np.isin(keys[: len(rows)], keys[len(rows) :])
+def already_held(data: Data) -> Array:
+    """For each existing row, one row of X that equals it, if there is one. Further copies are other rows."""
+    if data.existing is None:
+        return np.zeros(data.n_rows, bool)
+    codes = np.unique(np.append(*_keys_beside_existing(data.X, data.existing)), return_inverse=True)[1]
+    own, n_held = codes[: data.n_rows], np.bincount(codes[data.n_rows :], minlength=len(codes))
+    return rank_within(own, np.zeros(data.n_rows)) < n_held[own]
 
 
 def warn_of_repeats(problem: Problem, rows: Array) -> None:
-    """Alike rows are no fault for an objective that keeps proportions."""
-    if problem.traits.depends_on_size:
+    data, rows = problem.oracle.data, np.setdiff1d(rows, problem.ground.initial)
+    if data.existing is None or data.X is None or not len(rows):
         return
-    rows = np.setdiff1d(rows, problem.ground.initial)
-    if n_repeats := np.count_nonzero(repeats_existing(problem.oracle.data, rows)):
+    if problem.traits.depends_on_size:  # to keep proportions, it may need rows that are alike
+        is_repeat = already_held(data)[rows]
+    else:
+        is_repeat = np.isin(*_keys_beside_existing(data.X[rows], data.existing))
+    if n_repeats := np.count_nonzero(is_repeat):
         warn_user(
             f"{n_repeats:,} selected rows are exact copies of rows in {named('existing')}, as the size or the shares "
             f"ask for more rows than are new. Select fewer, or use {setting('shares', 'balanced')}"
             + advice(python=" with the new rows as candidates.", command=".")
         )
+
+
+def _keys_beside_existing(X: Matrix, existing: Matrix) -> tuple[Array, Array]:
+    if sparse.issparse(X) != sparse.issparse(existing):  # copies have equal keys only in one kind of container
+        existing = to_csr(existing) if sparse.issparse(X) else existing.toarray()
+    return row_keys(X), row_keys(existing)
 
 
 def _identities(X: Matrix, groups: Array, rows: Array) -> Array:

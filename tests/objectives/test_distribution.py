@@ -147,6 +147,7 @@ def test_it_makes_up_for_skewed_initial_existing_and_candidate_rows():
     assert over_random(fitted.transform(FRAME), FRAME) < 0.3
 
     fitted = selector(n_samples=80).fit(FRAME, existing=FRAME.iloc[skewed])
+    assert not set(skewed) & set(fitted.indices_)
     together = FRAME.iloc[np.append(skewed, fitted.indices_)]
     assert over_random(together, FRAME) < 0.3
     assert fitted.coverage_ == pytest.approx(1 - drifts(together, FRAME).max())
@@ -155,6 +156,14 @@ def test_it_makes_up_for_skewed_initial_existing_and_candidate_rows():
     fitted = selector(n_samples=80).fit(FRAME, candidates=is_candidate.to_numpy())
     assert is_candidate[fitted.indices_].all()
     assert over_random(fitted.transform(FRAME), FRAME) < 0.35
+
+
+@pytest.mark.parametrize("objective", ["distribution", "facility_location"])
+def test_existing_rows_come_back_only_when_no_others_are_left_and_with_a_warning(objective):
+    X, made = np.random.default_rng(0).normal(size=(30, 2)), selector(objective, features="numeric")
+    assert made.set_params(n_samples=10).fit(X, existing=X[:20]).indices_.tolist() == list(range(20, 30))
+    with pytest.warns(UserWarning, match="2 selected rows are exact copies"):
+        made.set_params(n_samples=12).fit(X, existing=X[:20])
 
 
 def test_a_budget_is_kept_and_nearly_spent_without_favouring_cheap_rows():

@@ -21,7 +21,7 @@ _USUAL_ROUNDS, _FEWEST_ROUNDS, _PASSES_OVER_MANY = 12, 3, 2
 _USUAL_WORK = 3e9
 """Nanoseconds. Slow objectives get fewer rounds."""
 _STEPS_PER_ROW, _MOST_STEPS = 150, 20_000
-_HEAT = 0.2
+_HEAT = 0.3
 """The loss that a swap may take in the first round, over the distance from a row to the nearest other."""
 _ROUNDING = 1e-5
 """Of the mean distance. Rows closer than this are copies."""

@@ -10,6 +10,7 @@ from fairselect._constraints.marginal.shares import MarginalShares
 from fairselect._core.oracle import HasSizedTerm, Mismatch, SizedOracle, SizedSplit
 from fairselect._core.request import Target
 from fairselect._core.values import Solution
+from fairselect._solvers.copies import already_held
 from fairselect._solvers.greedy import Rule, greedy
 from fairselect._solvers.marginal.repair import exactly
 from fairselect._solvers.matching.limits import limits_at
@@ -146,11 +147,11 @@ def _split(problem: Problem) -> SizedSplit:
 
 
 def _chances(problem: Problem, plan: Plan) -> Array:
-    """Each group is looked at by its count, and its rows by their weights."""
+    """Each group is looked at by its count, and its rows by their weights. Existing rows are a last resort."""
     ground, data = problem.ground, problem.oracle.data
     weights = data.weights if data.query is None else np.ones(problem.n_rows)
-    weights = (weights / weights.mean() + _SMALL_CHANCE) * ground.is_candidate
-    wanted = np.where(plan.ideal > 0, plan.ideal, 0) + plan.counts
+    weights = (weights / weights.mean() + _SMALL_CHANCE) * (ground.is_candidate & ~already_held(data))
+    wanted = plan.ideal + plan.counts
     return weights * (wanted / np.bincount(ground.groups, weights, len(wanted)).clip(_SMALL_CHANCE))[ground.groups]
 
 

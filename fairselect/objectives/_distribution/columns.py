@@ -8,9 +8,9 @@ from fairselect._utils.threads import share_out
 from fairselect.objectives._distribution.bins import Bins
 from fairselect.objectives._distribution.view import View
 
-_NUMBER_WEIGHT, _CATEGORY_WEIGHT = 50.0, 12.0
+_NUMBER_WEIGHT, _CATEGORY_WEIGHT = 60.0, 12.0
 """The squared distance across a column of numbers, and between two categories. Pairs weigh about a tenth as much."""
-_BY_VALUE = 0.05
+_BY_VALUE = 0.04
 """What a standard deviation adds to the distance, beside 1 for all ranks. It keeps the mean of a long tail."""
 _STRIP = 1024
 """This many distances stay in the first cache while all columns are added to them."""
