@@ -130,14 +130,10 @@ def _selector(options: Options, n_photos: int, labels: list[str] | None) -> Any:
 
 
 def _embed(paths: list[Path], options: Options) -> Array:
-    from fairselect._images.decode import UnreadableImage
     from fairselect.vision._embedder import ResNet18Embedder
 
     weights = {} if options.weights is None else {"weights": options.weights}
-    try:
-        return ResNet18Embedder(**weights, cache=options.cache, verbose=options.progress).transform(paths)
-    except UnreadableImage as error:  # Its cause is the same message without the advice for Python code.
-        raise ValueError(f"{error.__cause__} Add --skip-damaged to go on without such files.") from error
+    return ResNet18Embedder(**weights, cache=options.cache, verbose=options.progress).transform(paths)
 
 
 def _page(report: Report, chosen: list[Path], folder: Path) -> str:

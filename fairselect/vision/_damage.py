@@ -14,6 +14,7 @@ from fairselect._images.decode import (
 )
 from fairselect._images.files import open_file
 from fairselect._utils.progress import progress_bar
+from fairselect._utils.wording import advice
 from fairselect.vision._source import ImageSource, name_of
 
 _MOST_NAMED = 10
@@ -59,8 +60,18 @@ def check_headers(source: ImageSource) -> None:
 def first_few(damaged: Mapping[int, str]) -> str:
     messages = list(damaged.values())[:_MOST_NAMED]
     if len(damaged) > _MOST_NAMED:
-        messages.append(f"And {len(damaged) - _MOST_NAMED:,} more; fairselect.vision.find_damaged lists all.")
+        where = advice(python="; fairselect.vision.find_damaged lists all", command="")
+        messages.append(f"And {len(damaged) - _MOST_NAMED:,} more{where}.")
     return " ".join(messages)
+
+
+def with_cure(error: UnreadableImage) -> UnreadableImage:
+    cure = advice(
+        python="To go on without such files, use list_images(folder, skip_damaged=True), "
+        "or drop the positions that find_damaged(paths) gives from both paths and labels.",
+        command="Add --skip-damaged to go on without such files.",
+    )
+    return UnreadableImage(f"{error} {cure}")
 
 
 def _problem(image: AnyImage, name: str) -> str | None:

@@ -11,19 +11,17 @@ import numpy as np
 from fairselect._utils.extras import needs_extra
 from fairselect._utils.threads import parallel_map, running, slices
 from fairselect.vision._cpu_resnet import CpuResNet
+from fairselect.vision._preprocess import IMAGENET_MEAN, IMAGENET_STD
 
 with needs_extra("vision"):
     import torch
     from torch.nn.utils.fusion import fuse_conv_bn_eval
     from torchvision.models.resnet import BasicBlock, Bottleneck, ResNet
 
-# ImageNet's channel statistics, which both built-in checkpoints expect.
-_MEAN = (0.485, 0.456, 0.406)
-_STD = (0.229, 0.224, 0.225)
 # A CPU is fastest while a batch's activations fit in its caches.
-_CPU_BATCH = 8
+CPU_BATCH = 8
 _BATCH_PER_THREAD = 12
-_GPU_BATCH = 128
+GPU_BATCH = 128
 
 
 class Network:
@@ -42,13 +40,10 @@ class Network:
             self.best_batch_size = _BATCH_PER_THREAD * torch.get_num_threads()
         else:
             self._runner = _TorchRunner(model, device, precision)
-            self.best_batch_size = _CPU_BATCH if is_on_cpu else _GPU_BATCH
+            self.best_batch_size = CPU_BATCH if is_on_cpu else GPU_BATCH
 
     def __call__(self, images: np.ndarray) -> np.ndarray:
-        features = self._runner(images)
-        if not np.isfinite(features).all():
-            raise ValueError("The network gave NaN or infinity. Check that its weights are sound.")
-        return features
+        return self._runner(images)
 
 
 class _TorchRunner:
@@ -61,8 +56,8 @@ class _TorchRunner:
         if may_rearrange:
             _fold_batch_norms(model)
         self._model = model.to(device, self._dtype, memory_format=self._layout)  # type: ignore[call-overload]
-        self._mean = 255 * torch.tensor(_MEAN, device=device)
-        self._std = 255 * torch.tensor(_STD, device=device)
+        self._mean = 255 * torch.tensor(IMAGENET_MEAN, device=device)
+        self._std = 255 * torch.tensor(IMAGENET_STD, device=device)
 
     def __call__(self, images: np.ndarray) -> np.ndarray:
         with torch.inference_mode():
@@ -72,7 +67,7 @@ class _TorchRunner:
                 output = self._model(batch)
             if not isinstance(output, torch.Tensor) or output.ndim == 0 or len(output) != len(images):
                 raise ValueError(
-                    "The module given as weights must return one tensor with a row for each image; "
+                    "The module must return one tensor with a row for each image; "
                     f"it returned {getattr(output, 'shape', type(output).__name__)}. Wrap it to do so."
                 )
             return output.reshape(len(images), -1).float().cpu().numpy()
@@ -88,7 +83,7 @@ class _CompiledRunner:
     def __call__(self, images: np.ndarray) -> np.ndarray:
         n_threads, side = torch.get_num_threads(), images.shape[1]
         # NumPy is slow to broadcast along an axis of three, so these span a whole line of pixels.
-        mean, std = (np.tile(255 * np.array(values, np.float32), (side, 1)) for values in (_MEAN, _STD))
+        mean, std = (np.tile(255 * np.array(values, np.float32), (side, 1)) for values in (IMAGENET_MEAN, IMAGENET_STD))
 
         def embed(part: slice) -> np.ndarray:
             return self._resnets[side]((image - mean) / std for image in images[part])
@@ -125,13 +120,20 @@ def cpu_has_bfloat16() -> bool:
 
 
 def is_plain_resnet(model: torch.nn.Module) -> bool:
+    """Whether its layers do nothing but what their types say, so that they may be folded and rearranged."""
     nn = torch.nn
     parts = (ResNet, BasicBlock, Bottleneck, nn.Sequential, nn.Conv2d, nn.BatchNorm2d, nn.ReLU)
     parts_without_weights = (nn.MaxPool2d, nn.AdaptiveAvgPool2d, nn.Identity)
     return type(model) is ResNet and all(
-        type(part) in parts + parts_without_weights and getattr(part, "track_running_stats", True)
-        for part in model.modules()
+        type(part) in parts + parts_without_weights and not _is_altered(part) for part in model.modules()
     )
+
+
+def _is_altered(layer: torch.nn.Module) -> bool:
+    """Pruning and the older ``spectral_norm`` and ``weight_norm`` work through hooks too."""
+    has_own_code = any(callable(value) for value in vars(layer).values() if not isinstance(value, type))
+    has_hooks = bool(layer._forward_hooks or layer._forward_pre_hooks)
+    return has_own_code or has_hooks or not getattr(layer, "track_running_stats", True)
 
 
 def fingerprint(model: torch.nn.Module) -> str:
@@ -140,7 +142,7 @@ def fingerprint(model: torch.nn.Module) -> str:
     for name, tensor in sorted(model.state_dict().items()):
         if isinstance(tensor, torch.Tensor) and tensor.is_floating_point():
             digest.update(name.encode())
-            digest.update(np.ascontiguousarray(tensor.numpy(), "<f4").data)
+            digest.update(np.ascontiguousarray(tensor.cpu().numpy(), "<f4").data)
     return digest.hexdigest()
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from fairselect._images.decode import Image
 
+IMAGENET_MEAN = (0.485, 0.456, 0.406)
+IMAGENET_STD = (0.229, 0.224, 0.225)
 _LONGEST_ASPECT = 16
 
 
@@ -16,7 +18,7 @@ class Recipe:
     crop_fraction: float
     resampling: Image.Resampling
 
-    def apply(self, image: Image.Image, side: int) -> np.ndarray:
+    def crop(self, image: Image.Image, side: int) -> np.ndarray:
         shorter = int(side / self.crop_fraction)
         width, height = (int(shorter * length / min(image.size)) for length in image.size)
         left, top = round((width - side) / 2), round((height - side) / 2)
@@ -27,6 +29,9 @@ class Recipe:
         x, y = image.width / width, image.height / height
         box = (left * x, top * y, min((left + side) * x, image.width), min((top + side) * y, image.height))
         return np.asarray(image.resize((side, side), self.resampling, box))
+
+    def squeeze(self, image: Image.Image, side: int) -> np.ndarray:
+        return np.asarray(image.resize((side, side), self.resampling))
 
 
 # From the config.json of timm/resnet18.a1_in1k, and from ResNet18_Weights.IMAGENET1K_V1.transforms().

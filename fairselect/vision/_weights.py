@@ -31,7 +31,7 @@ def is_torchvision(weights: Any) -> bool:
 def load_model(weights: Any) -> torch.nn.Module:
     """A float32 model on the CPU, in evaluation mode, that the caller may change."""
     if isinstance(weights, torch.nn.Module):
-        model = copy.deepcopy(_unwrapped(weights))
+        model = copy_of(weights)
         if isinstance(model, ResNet):
             model.fc = torch.nn.Identity()
     elif is_torchvision(weights):
@@ -47,13 +47,20 @@ def load_model(weights: Any) -> torch.nn.Module:
     return model.to("cpu", torch.float32).eval()
 
 
-def _unwrapped(model: torch.nn.Module) -> torch.nn.Module:
+def copy_of(model: torch.nn.Module) -> torch.nn.Module:
+    """Pruning and ``spectral_norm`` leave computed tensors on a layer, which ``deepcopy`` alone refuses."""
+    model = unwrapped(model)
+    held = [value for layer in model.modules() for value in vars(layer).values() if isinstance(value, torch.Tensor)]
+    return copy.deepcopy(model, {id(tensor): tensor.detach().clone() for tensor in held if not tensor.is_leaf})
+
+
+def unwrapped(model: torch.nn.Module) -> torch.nn.Module:
     """The network inside the wrappers that training adds, which change nothing in what it computes."""
     wrappers = (torch.nn.DataParallel, torch.nn.parallel.DistributedDataParallel, torch.optim.swa_utils.AveragedModel)
     if type(model) in wrappers:
-        return _unwrapped(model.get_submodule("module"))
+        return unwrapped(model.get_submodule("module"))
     if "_orig_mod" in dict(model.named_children()):  # from torch.compile
-        return _unwrapped(model.get_submodule("_orig_mod"))
+        return unwrapped(model.get_submodule("_orig_mod"))
     return model
 
 
