@@ -1,0 +1,87 @@
+"""From a draw and its rows' values, some of which may be missing, to an `Estimate`."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from fairselect._estimators.evaluation.intervals import interval, worth_in_random_rows
+from fairselect._estimators.evaluation.means import Sample, estimate_means
+from fairselect._report.estimate import Estimate
+from fairselect._utils.arrays import Array
+from fairselect._utils.warnings import listing
+
+
+def estimate(sample: Sample, values: Array, confidence: Any, other_values: Array | None = None) -> Estimate:
+    """Of the mean of ``values``, less that of ``other_values``. NaN stands for a row that was not checked."""
+    if not isinstance(confidence, Real) or not 0 < float(confidence) < 1:
+        raise ValueError(f"confidence must be above 0 and below 1, such as 0.95, got {confidence!r}.")
+    given = np.array([values] if other_values is None else [values, other_values])
+    is_checked = ~np.isnan(given).any(axis=0)
+    if not is_checked.any():
+        raise ValueError("No drawn row has a value. Check the rows first, and give each its value.")
+    checked, given = sample.take(is_checked), given[:, is_checked]
+    values = given[0] - given[1:].sum(axis=0)
+    is_rate = bool(np.isin(given, (0, 1)).all())
+    bounds, notes = _bounds(values, given, is_rate)
+
+    # On a scale from 0 to 1, no square overflows or vanishes.
+    origin, end = bounds or (values.min(), values.max())
+    unit = end - origin
+    moments, row_variances = estimate_means(checked, (values - origin) / unit, bounds and (0.0, 1.0))
+    low, high = interval(moments, float(confidence))
+    if bounds:  # A group in which no row failed may have no failure at all.
+        low[:-1][np.bincount(checked.groups, values > origin) == 0] = 0
+        high[:-1][np.bincount(checked.groups, values < end) == 0] = 1
+        low[-1], high[-1] = low[-1] * low[:-1].any(), 1 - (1 - high[-1]) * (high[:-1] < 1).any()
+    sizes = np.append(checked.group_sizes, checked.group_sizes.sum())
+    columns = (
+        *(origin + unit * scaled for scaled in (moments.mean, low, high)),
+        worth_in_random_rows(moments, row_variances, sizes),
+        np.append(checked.counts, len(values)),
+        sizes,
+    )
+    lines = zip(*(column.tolist() for column in columns), strict=True)
+    *by_group, overall = (Estimate(*line, float(confidence), is_rate) for line in lines)
+
+    lowest, highest = (float(origin + unit * scaled[-1]) for scaled in (moments.lowest, moments.highest))
+    unknown = Estimate(np.nan, lowest, highest, 0.0, 0, 0, float(confidence), is_rate)
+    groups = dict(zip(checked.labels, by_group, strict=True))
+    if unchecked := [label for label in sample.labels if label not in groups]:
+        overall = _widened(overall, unknown, int(sample.group_sizes.sum()))
+        notes.append(f"No row of {listing(unchecked)} has a value, so the overall interval allows for any mean there.")
+    groups = {
+        label: groups.get(label) or replace(unknown, n_rows=size)
+        for label, size in zip(sample.labels, sample.group_sizes.tolist(), strict=True)
+    }
+    if n_missing := int(sample.counts.sum()) - len(values):
+        notes.insert(0, _missing_note(n_missing, int(sample.counts.sum())))
+    return replace(overall, groups=groups, notes=tuple(notes))
+
+
+def _bounds(values: Array, given: Array, is_rate: bool) -> tuple[tuple[float, float] | None, list[str]]:
+    """None where the values must show their own range."""
+    if is_rate:
+        return (1.0 - len(given), 1.0), []
+    if values.min() < values.max():
+        return None, []
+    reach = np.ptp(given) or abs(given[0, 0])
+    low, high = values[0] - reach, values[0] + reach
+    return (low, high), [f"Every value is {values[0]:g}. The others are assumed to lie from {low:g} to {high:g}."]
+
+
+def _widened(overall: Estimate, unknown: Estimate, n_rows: int) -> Estimate:
+    """For all ``n_rows``, of which the estimate covers only some."""
+    known = overall.n_rows / n_rows
+    low = known * overall.low + (1 - known) * unknown.low
+    high = known * overall.high + (1 - known) * unknown.high
+    worth = overall.worth * ((overall.high - overall.low) / (high - low)) ** 2
+    return replace(overall, low=low, high=high, worth=worth, n_rows=n_rows)
+
+
+def _missing_note(n_missing: int, n_drawn: int) -> str:
+    return (
+        f"No value was given for {n_missing:,} of the {n_drawn:,} drawn rows. They are assumed to be like the checked "
+        "rows of their groups. If they were skipped for being hard or wrong, the estimate is off: fill them in."
+    )
