@@ -6,14 +6,20 @@ from typing import TYPE_CHECKING, Any
 from fairselect.vision._folder import list_images
 
 if TYPE_CHECKING:
+    from fairselect.vision._annotations import read_annotations
     from fairselect.vision._damage import find_damaged
     from fairselect.vision._embedder import ResNet18Embedder
     from fairselect.vision._image_embedder import ImageEmbedder
 
-__all__ = ["ImageEmbedder", "ResNet18Embedder", "find_damaged", "list_images"]
+__all__ = ["ImageEmbedder", "ResNet18Embedder", "find_damaged", "list_images", "read_annotations"]
 
 # Loaded on first use, so that listing a folder needs neither torch nor Pillow.
-_HOMES = {"ImageEmbedder": "_image_embedder", "ResNet18Embedder": "_embedder", "find_damaged": "_damage"}
+_HOMES = {
+    "ImageEmbedder": "_image_embedder",
+    "ResNet18Embedder": "_embedder",
+    "find_damaged": "_damage",
+    "read_annotations": "_annotations",
+}
 
 
 def __getattr__(name: str) -> Any:

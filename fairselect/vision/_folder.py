@@ -16,7 +16,7 @@ _SYSTEM_FOLDERS = {
     "__macosx", "$recycle.bin", "system volume information", "lost+found",
     "@eadir", "#recycle", "#snapshot", "@recycle", "@recently-snapshot", "@__thumb", "~snapshot",
 }  # fmt: skip
-_LOOSE_LABEL = "."
+LOOSE_LABEL = "."
 
 
 def list_images(folder: str | os.PathLike[str], *, skip_damaged: bool = False) -> tuple[list[Path], list[str] | None]:
@@ -38,20 +38,30 @@ def list_images(folder: str | os.PathLike[str], *, skip_damaged: bool = False) -
         subfolders. None if no image is in a subfolder.
     """
     root = as_path(folder)
+    paths = [root / name for name in list_files(root) if is_image_name(name)]
+    if skip_damaged:
+        paths = _without_damaged(paths)
+    labels = [_label(path.relative_to(root)) for path in paths]
+    return paths, None if set(labels) == {LOOSE_LABEL} else labels
+
+
+def list_files(root: Path) -> list[str]:
+    """All files of a folder that holds images, by their paths below it."""
     if not root.exists():
         raise FileNotFoundError(f"There is no folder '{root}'. Check the path.")
     if not root.is_dir():
         raise NotADirectoryError(f"'{root}' is a file. Give the folder that holds the images.")
-    paths = list(_walk(root, frozenset()))
-    if not paths:
+    names = list(_walk(root, "", frozenset()))
+    if not any(map(is_image_name, names)):
         raise ValueError(
             f"There are no images in '{root}' or its subfolders. "
             f"Image files end in {', '.join(_EXTENSIONS)}; hidden ones are left out."
         )
-    if skip_damaged:
-        paths = _without_damaged(paths)
-    labels = [_label(path.relative_to(root)) for path in paths]
-    return paths, None if set(labels) == {_LOOSE_LABEL} else labels
+    return names
+
+
+def is_image_name(name: str) -> bool:
+    return name.lower().endswith(_EXTENSIONS)
 
 
 def as_path(name: str | os.PathLike[str]) -> Path:
@@ -59,19 +69,19 @@ def as_path(name: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(name) if os.fspath(name).startswith("~") and not os.path.lexists(name) else name)
 
 
-def _walk(folder: Path, ancestors: frozenset[Path]) -> Iterator[Path]:
+def _walk(folder: Path, prefix: str, ancestors: frozenset[Path]) -> Iterator[str]:
     real = folder.resolve()
     if real in ancestors:  # A link that leads back up would never end.
         return
     with os.scandir(folder) as scan:
-        entries = sorted(scan, key=lambda entry: _composed(entry.name))
+        entries = sorted(scan, key=lambda entry: composed(entry.name))
     for entry in entries:
         if entry.name.startswith(".") or entry.name.lower() in _SYSTEM_FOLDERS:
             continue
         if entry.is_dir():
-            yield from _walk(folder / entry.name, ancestors | {real})
-        elif entry.name.lower().endswith(_EXTENSIONS):
-            yield folder / entry.name
+            yield from _walk(folder / entry.name, f"{prefix}{entry.name}/", ancestors | {real})
+        else:
+            yield prefix + entry.name
 
 
 def _without_damaged(paths: list[Path]) -> list[Path]:
@@ -86,9 +96,9 @@ def _without_damaged(paths: list[Path]) -> list[Path]:
 
 
 def _label(relative: Path) -> str:
-    return _composed(relative.parts[0]) if len(relative.parts) > 1 else _LOOSE_LABEL
+    return composed(relative.parts[0]) if len(relative.parts) > 1 else LOOSE_LABEL
 
 
-def _composed(name: str) -> str:
+def composed(name: str) -> str:
     """macOS stores an accent apart from its letter, which would not equal the same name when typed."""
     return unicodedata.normalize("NFC", name)

@@ -1,0 +1,66 @@
+"""Files that list many photos, and so must be cut to a subset. The plainest is a list with one photo a line."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Set
+from itertools import islice
+from pathlib import Path
+
+from fairselect.vision._collection.finder import Finder
+from fairselect.vision._collection.layout import is_split, parts_of, stem_of
+from fairselect.vision._folder import is_image_name
+
+_LINES_TO_LOOK_AT = 20
+_ABSOLUTE = re.compile(r"[/\\]|[A-Za-z]:[/\\]")
+
+
+class Index(ABC):
+    def __init__(self, root: Path, name: str, finder: Finder) -> None:
+        self.path, self.name, self._finder = root / name, name, finder
+
+    @abstractmethod
+    def cut(self, chosen: Set[int], copies: dict[int, Path]) -> bytes:
+        """The file for only these photos. ``copies`` says where they will lie."""
+
+    def find(self, reference: str) -> int | None:
+        return self._finder.find(reference, self.name)
+
+
+class PhotoList(Index):
+    """A line holds a path or a stem, and perhaps more after a space: VOC's ImageSets, YOLO's train.txt."""
+
+    def is_list(self) -> bool:
+        if is_split(stem_of(self.name)) or "ImageSets" in parts_of(self.name):
+            return True
+        lines = list(islice(self._lines(), _LINES_TO_LOOK_AT))
+        return 2 * sum(self._entry(line)[1] is not None for line in lines) > len(lines)
+
+    def photos(self) -> list[int]:
+        return [photo for _, photo in map(self._entry, self._lines()) if photo is not None]
+
+    def cut(self, chosen: Set[int], copies: dict[int, Path]) -> bytes:
+        kept = []
+        for line in self._lines():
+            reference, photo = self._entry(line)
+            if photo is None or photo not in chosen:
+                continue
+            if is_absolute(reference) and is_image_name(reference):
+                line = line.replace(reference, str(copies[photo]), 1)
+            kept.append(line)
+        return "".join(kept).encode(errors="surrogateescape")
+
+    def _lines(self) -> Iterable[str]:
+        with self.path.open(encoding="utf-8-sig", errors="surrogateescape", newline="") as file:
+            yield from (line for line in file if line.strip())
+
+    def _entry(self, line: str) -> tuple[str, int | None]:
+        """A name may hold spaces itself."""
+        for reference in (line.strip(), line.rsplit(maxsplit=1)[0], line.split()[0]):
+            if (photo := self.find(reference)) is not None:
+                return reference, photo
+        return "", None
+
+
+def is_absolute(reference: str) -> bool:
+    """On any system."""
+    return bool(_ABSOLUTE.match(reference))
