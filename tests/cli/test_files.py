@@ -108,6 +108,9 @@ def test_empty_rows_and_totals_are_no_rows(command, chosen):
             {"who": ["Ann", "Bo", "Cy", "Di"], "n": ["unknown", *"234"]},
         ),
         ("a.tsv", 'text\tn\n"Hi" he said\t1\n"open\t2\n', {"text": ['"Hi" he said', '"open'], "n": ["1", "2"]}),
+        ("a.csv", "who,n\nAnn\0\0,1\0\n Bo,2\n", {"who": ["Ann", " Bo"], "n": ["1", "2"]}),
+        ("a.csv", 'who, town\nAnn, "Ely, UK"\nBo, Rye\n', {"who": ["Ann", "Bo"], "town": ["Ely, UK", "Rye"]}),
+        ("a.jsonl", '{"a.b": 1, "a": {"b": 2}}', {"a.b": [1], "a": [{"b": 2}]}),
         ("a.txt", "Hello, you\nBye now\n\nSee you\n", {"text": ["Hello, you", "Bye now", "See you"]}),
         ("a.jsonl", '{"a": {"b": 1}}\n\n{"c": [1]}', {"a.b": [1, None], "c": [None, [1]]}),
     ],
@@ -117,6 +120,119 @@ def test_the_cells_that_are_found(tmp_path, name, text, expected):
     source = open_table(tmp_path / name)
     n_rows = sum(len(chunk[source.names[0]].values) for chunk in source.chunks(source.names))
     assert source.take(np.arange(n_rows)) == expected
+
+
+def found_in(tmp_path, lines, suffix=".csv"):
+    """The names, the first column, and the notes."""
+    path = tmp_path / f"a{suffix}"
+    if suffix == ".csv":
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    else:
+        book = openpyxl.Workbook()
+        for cells in csv.reader(lines):
+            book.active.append([int(cell) if cell.isdecimal() else cell or None for cell in cells])
+        book.save(path)
+    source = open_table(path)
+    return source.names, list(map(str, source.cells(source.names[0]))), source.remarks
+
+
+def rows_like(pattern, n_rows=12):
+    towns, answers = ["Ely", "Rye", "Bath"], ["Agree", "Strongly agree"]
+    return [pattern.format(n=n, big=1000 + 217 * n, town=towns[n % 3], say=answers[n % 2]) for n in range(n_rows)]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+@pytest.mark.parametrize(
+    ("first", "pattern", "is_header"),
+    [
+        ("region,2022", "r{n},{n}", True),
+        ("region,2022", "r{n},{big}", True),
+        ("2022,region", "{n}.5,{town}", True),
+        ("region,2023,2022,2019", "r{n},{n},{big},7", True),
+        ("region,2022", "{town},20{n:02}", True),
+        ("town,10,50,20", "{town},0.{n}1,0.5,1.{n}5", True),
+        ("Ely,2022", "{town},{n}", False),
+        ("Ann,2022", "r{n},20{n:02}", False),
+        ("York,5", "{town},{n}", False),
+        ("China,1400,9600", "r{n},{n},{n}", False),
+        ("1,2,Ely", "{big},{n},{town}", False),
+    ],
+)
+def test_a_header_of_numbers(tmp_path, suffix, first, pattern, is_header):
+    names, cells, _ = found_in(tmp_path, [first, *rows_like(pattern)], suffix)
+    assert (names == first.split(",")) == is_header and len(cells) == 13 - is_header
+
+
+@pytest.mark.parametrize("n_rows", [12, 300])
+@pytest.mark.parametrize(
+    ("second", "pattern", "n_skipped"),
+    [
+        (["Your id,How old are you?,Where do you live?"], "r{n},{n},{town}", 1),
+        (["Respondent,Age,Town"], "r{n},{n},{town}", 1),
+        (["Your id,Do you like it?,Where do you live?"], "r{n},{say},{town}", 1),
+        (["Id,Age,Say why", '"{""Import"":1}","{""Import"":2}","{""Import"":3}"'], "{n},{n},as {n} says", 2),
+        (["Ann,unknown,Ely"], "r{n},{n},{town}", 0),
+        (["Ann,Unknown,not known"], "r{n},{n},{big}", 0),
+        (["Ann,not stated,said so"], "r{n},{n},as {n}", 0),
+        (["Ann,Neither agree nor disagree,Ely"], "r{n},{say},{town}", 0),
+        (["Ann,Is it so?,Why not?"], "r{n},Is {n} so?,Why {n}?", 0),
+    ],
+)
+def test_more_rows_of_a_header(tmp_path, n_rows, second, pattern, n_skipped):
+    names, cells, remarks = found_in(tmp_path, ["Q1,Q2,Q3", *second, *rows_like(pattern, n_rows)])
+    assert (names, len(cells), len(remarks)) == (["Q1", "Q2", "Q3"], n_rows + len(second) - n_skipped, n_skipped)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+@pytest.mark.parametrize(
+    ("pattern", "last", "n_skipped"),
+    [
+        ("{town},{n},x", ["Source: shop,,", "Prices in euros,,"], 2),
+        ("r{n},{n},x", ["Prices in euros,,", "Source: shop,,"], 2),
+        ("r{n},{n},x", ["Prices in EUR,,"], 1),
+        ("Item {n},{n}", ["In euros and cents,", "* provisional,"], 2),
+        ("{n},{town},x", ["Confidential,,", *(f"Remark {n},," for n in range(9))], 10),
+        ("r{n},{n},x", ["Total,66,", "Draft,,"], 2),
+        ("r{n},{n},x", ["Source: shop, Leeds, 2024"], 1),
+        ("r{n},{n},x", ["Zoe,,", "© 2024 Shop,,"], 1),
+        ("{town},{n},x", ["Bosnia and Herzegovina,,", "New York,,"], 0),
+        ("{n},{town},x", ["12,,", "13,,"], 0),
+        ("How do I open box {n}?,{town}", ["Note: my card is broken,", "Where is my new card now please?,"], 0),
+    ],
+)
+def test_notes_below_a_table(tmp_path, suffix, pattern, last, n_skipped):
+    header = ",".join("abc"[: pattern.count(",") + 1])
+    _, cells, remarks = found_in(tmp_path, [header, *rows_like(pattern), *last], suffix)
+    assert (len(cells), len(remarks)) == (12 + len(last) - n_skipped, n_skipped)
+
+
+@pytest.mark.parametrize("line", [0, 40])
+@pytest.mark.parametrize(("encoding", "word"), [("cp1252", "Größe"), ("cp1252", "ação"), ("cp1251", "Название города")])
+def test_an_old_encoding_that_shows_in_one_line(tmp_path, encoding, word, line):
+    lines = ["name,n", *rows_like("{town},{n}", 40)]
+    lines[line] = word + lines[line][lines[line].index(",") :]
+    (tmp_path / "a.csv").write_bytes("\n".join(lines).encode(encoding))
+    source = open_table(tmp_path / "a.csv")
+    assert [source.names[0], *source.cells(source.names[0])][line] == word
+
+
+@pytest.mark.parametrize("clock", ["", " 0{n}:30"])
+def test_an_ambiguous_date_that_changes_no_distance_is_not_asked_about(command, clock):
+    Path("in.csv").write_text("\n".join(["day,n", *rows_like("01/02/2024" + clock + ",{big}", 9), ",5"]))
+    result = command("in.csv -n 2 -q")
+    assert (result.code, result.errors) == (0, [])
+
+
+@pytest.mark.parametrize("name", ["in.parquet", "in.jsonl"])
+def test_large_whole_numbers_stay_apart(command, monkeypatch, name):
+    monkeypatch.setattr(table_file, "_MOST_ROWS_IN_A_CHUNK", 7)
+    groups = [1234567890123456789, 1234567890123456790, 1234567890123456791]
+    records = [{"g": group, "x": at**0.5} for at, group in enumerate([5] * 7 + [None] * 7 + groups * 7)]
+    parquet.write_table(pa.Table.from_pylist(records), "in.parquet")
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, records)))
+    result = command(f"{name} -n 5 --group-by g -o out.json")
+    assert {record["g"] for record in json.loads(Path("out.json").read_text())} == {5, None, *groups}
+    assert all(str(group) in result.out.decode() for group in groups)
 
 
 @pytest.mark.parametrize(

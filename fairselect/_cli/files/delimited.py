@@ -31,6 +31,8 @@ _DECIMAL_COMMA = re.compile(r"-?\d+(,\d+)?")
 _CELLS_TO_PROBE = 50
 _DECIMAL_POINT = re.compile(r"-?(\d+\.(\d\d?|\d{4,})|0\.\d+)")  # cannot be a mark between thousands
 _GAPS_AS_NAN = dict.fromkeys(["", "NA", "N/A", "NULL", "null", "?"], "nan")
+# Fixed-width exports pad cells with NULs, and Python 3.10's parser stops at any.
+_STRAY_NULS = re.compile(r"\x00+(?![\w\x00])" if sys.version_info >= (3, 11) else r"\x00")
 _MARKED_AS_TEXT = ("'=", "'+", "'-", "'@")
 _STANDARD_QUOTES: dict[str, Any] = {"strict": True}
 _NO_QUOTES: dict[str, Any] = {"quoting": csv.QUOTE_NONE}
@@ -170,9 +172,8 @@ class _QuoteError(ValueError):
 
 def _reader(lines: Iterable[str], separator: str, **dialect: Any) -> Any:
     csv.field_size_limit(_LONGEST_CELL)
-    if sys.version_info < (3, 11):  # Its parser stops at a NUL.
-        lines = (line.replace("\0", "") for line in lines)
-    return csv.reader((line.rstrip("\0\x1a") for line in lines), delimiter=separator, **dialect)
+    cleaned = (_STRAY_NULS.sub("", line) if "\0" in line else line for line in lines)
+    return csv.reader((line.removesuffix("\x1a") for line in cleaned), delimiter=separator, **dialect)
 
 
 def _is_padded(lines: list[str], separator: str) -> bool:

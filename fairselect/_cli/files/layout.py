@@ -1,5 +1,6 @@
 """Where the table lies among the rows of a CSV file or a worksheet: below any title, and above any totals."""
 
+import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ _MOST_HEADER_ROWS = 4
 _LONG_SERIES = 6
 _WORDS_IN_A_HEADING = 3
 _FEWEST_ROWS_BELOW_UNITS = 2
+_NO_ANSWER = re.compile(r"unknown|refused|withheld|pending|tbd|tbc|don.t know|no (answer|data)|not \w+|[<>] ?\d.*", re.I)
 
 
 @dataclass(frozen=True)
@@ -154,13 +156,15 @@ def _is_heading(row: Row, below: Sequence[Row], typed: dict[int, str]) -> bool:
 
 
 def _is_second_header(row: Row, below: Sequence[Row], names: Row, typed: dict[int, str]) -> bool:
-    """Units, or a survey's questions. A row of data may have "unknown" for a number, so one such word is not enough."""
+    """Units, or a survey's questions. A row of data too may have a word for a number, so one is not enough."""
     if row.of_kind("number", "date"):
         return False
     if all(not row.cell(at).strip("-") for at in row.filled()):  # no unit, or a rule under the header
         return True
     words = row.of_kind("word")
     misfits = words & typed.keys()
+    if any(_NO_ANSWER.fullmatch(row.cell(at)) for at in misfits):
+        return False
     if misfits and all(row.cell(at).startswith(("(", "[")) for at in words):
         return True
     if len(names.cells) == 1 or recurs(row, words, below):

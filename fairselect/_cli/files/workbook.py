@@ -40,7 +40,8 @@ _SMALL_SHEET = 0.1  # of the fullest sheet's cells: a cover page or notes
 _COLUMN_WIDTHS = (11, 50)
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 _TO_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
-_CODE_FORMAT = re.compile(r"(?:\\?[-/ ()]|0)*00(?:\\?[-/ ()]|0)*")  # as 00000 or 000-00-0000
+_FORMAT_PART = re.compile(r'0|"[^"]*"|\\.|[-+/ ()]')
+_CODE_FORMAT = re.compile(rf"(?:\[[^]]*\])*((?:{_FORMAT_PART.pattern})*00)(?:_.)?(?:;.*)?")  # as 00000 or 000-00-0000
 
 
 class _Cell(NamedTuple):
@@ -165,12 +166,17 @@ def _shown(cell: _Cell) -> Any:
     value, pattern = cell.value, cell.number_format or ""
     if isinstance(value, datetime) and value.time() == time() and is_datetime(pattern) == "date":
         return value.date()
-    if type(value) is int and value >= 0 and _CODE_FORMAT.fullmatch(pattern):
-        first, *literals = pattern.replace("\\", "").split("0")
-        digits = str(value).zfill(len(literals))
-        n_more = len(digits) - len(literals)
-        return first + digits[:n_more] + "".join(map(str.__add__, digits[n_more:], literals))
+    if type(value) is int and value >= 0 and (found := _CODE_FORMAT.fullmatch(pattern)):
+        return _as_code(value, _FORMAT_PART.findall(found[1]))
     return value
+
+
+def _as_code(number: int, parts: list[str]) -> str:
+    """Each 0 of the format shows a digit, and the first shows any that are left over."""
+    n_zeros = parts.count("0")
+    text = str(number).zfill(n_zeros)
+    digits = iter([text[: 1 - n_zeros], *text[1 - n_zeros :]])
+    return "".join(next(digits) if part == "0" else part.removeprefix("\\").strip('"') for part in parts)
 
 
 def _of_one_type(values: list[Any]) -> list[Any]:
@@ -250,8 +256,8 @@ def _written(sheet: Any, cell: _Cell) -> Any:
         written._value = _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", cell.value)
         written.data_type = "e" if cell.is_error else "s"
         written.quotePrefix = cell.value.startswith(("=", "+", "-", "@"))  # so that editing it keeps it text too
-    elif isinstance(cell.value, float):
-        written = WriteOnlyCell(sheet, repr(cell.value))  # Of a float, openpyxl writes only 16 digits.
+    elif type(cell.value) in (int, float):
+        written = WriteOnlyCell(sheet, repr(cell.value))  # Of a number, openpyxl writes only 16 digits.
         written.data_type = "n"
     else:
         written = WriteOnlyCell(sheet, cell.value)
