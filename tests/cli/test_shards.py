@@ -131,7 +131,7 @@ def test_lines_of_shards_come_out_byte_for_byte():
 
 def test_small_shards_have_the_layout_of_the_largest():
     write({"a/1.csv": "region,2022\n", "a/2.csv": "region,2022\nx,2023\n", "a/3.csv": "region,2022\ny,7\nz,8\nw,9\n"})
-    write({"b/part-00000": "1,2,3\n", "b/part-00001": "9,4,7\n5,5,1\n8,2,2\n"})
+    write({"b/part-00000": "1,2,3\n", "b/part-00001.c000": "9,4,7\n5,5,1\n8,2,2\n"})
     assert open_table(Path("a")).take(np.arange(2)) == {"region": ["x", "y"], "2022": ["2023", "7"]}
     assert open_table(Path("b")).take(np.arange(2))["column1"] == ["1", "9"]
 
@@ -193,6 +193,16 @@ def test_only_the_row_groups_of_the_selected_rows_are_read():
     assert source.take(np.array([90 + 20]))["id"] == [FRAME.id[20]]
 
 
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string()])
+def test_strings_that_parquet_holds_as_codes(kind):
+    cells = ["b", None, "1", "b "] * 100 + ["c"] * 400
+    parquet.write_table(pa.table({"k": pa.array(cells, kind)}), "a.parquet", row_group_size=500)
+    source = open_table(Path("a.parquet"))
+    column = joined(list(source.chunks(["k"])))["k"]
+    assert (column.kind, labels(column)) == ("strings", [(cell or "").strip() for cell in cells])
+    assert list(source.cells("k")) == cells
+
+
 def test_photos_in_parquet_keep_their_bytes():
     photos = [{"bytes": bytes([at % 3]) * 100, "path": f" {at}.png"} for at in range(6)]
     features = {"huggingface": json.dumps({"info": {"features": {"image": {"_type": "Image"}}}})}
@@ -215,7 +225,7 @@ def test_photos_in_parquet_keep_their_bytes():
         ("a.csv", True),
         ("k=1/part-0.parquet k=2/part-0.parquet plot.png", True),
         ("a.csv .thumbs/a.png", True),
-        ("a.JPG labels.csv", False),
+        ("_DSC1.JPG labels.csv", False),
         ("cat/a.png metadata.parquet", False),
         ("a.png a.json coco.json more.json other.json train.csv test.csv", False),
         ("notes.txt", False),

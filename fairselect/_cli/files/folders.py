@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from fairselect._utils.warnings import listing
 
 _WILDCARD = re.compile(r"[*?[]")
 _NUMBERED_PART = re.compile(r"part-\d.*|\d{6}_\d+")  # as Hadoop and Hive name their files
+_COUNTER = re.compile(r"\.c\d{3}")  # which Spark puts in place of an ending
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _FAMILIES = {"parquet": "Parquet", "csv": "CSV", "tsv": "CSV", "jsonl": "JSON", "json": "JSON"}
 # What Hugging Face and others keep beside the rows.
@@ -44,9 +45,12 @@ def is_table(path: Path) -> bool:
     """Anything but a folder of photos. That may hold a few tables of labels, and a table's folder a few plots."""
     if not path.is_dir():
         return True
-    files = list(_files_below(path))
-    n_photos = sum(file.suffix.lower() in IMAGE_SUFFIXES for file in files)
-    shards = [file for file in files if _family(file)]
+    n_photos, shards = 0, []
+    for file in _files_below(path, _is_dotted, on_error=None):  # Cameras too begin names with an underscore.
+        if file.suffix.lower() in IMAGE_SUFFIXES:
+            n_photos += 1
+        elif _family(file) and not any(map(_is_hidden, file.relative_to(path).parts)):
+            shards.append(file)
     if not n_photos:
         return bool(shards)
     n_certain = sum(_family(file) == "Parquet" or bool(_NUMBERED_PART.fullmatch(file.stem)) for file in shards)
@@ -79,7 +83,9 @@ def would_be_shard(output: Path, path: Path) -> bool:
 
 def list_shards(path: Path) -> Listing:
     root = _root(path)
-    files = sorted(set(_matches(path, root) if is_pattern(path) else _files_below(path)), key=_natural_order)
+    files = sorted(
+        set(_matches(path, root) if is_pattern(path) else _files_below(path, _is_hidden, _refuse)), key=_natural_order
+    )
     families = {file: _family(file) for file in files}
     if len(set(families.values()) - {None}) > 1:  # A .json file beside other tables describes them.
         families |= {file: None for file in files if suffix_of(file) == ".json"}
@@ -112,21 +118,29 @@ def _root(path: Path) -> Path:
 def _matches(pattern: Path, root: Path) -> Iterator[Path]:
     for match in map(Path, glob.iglob(str(pattern), recursive=True)):
         if not any(map(_is_hidden, match.relative_to(root).parts)):
-            yield from _files_below(match) if match.is_dir() else [match]
+            yield from _files_below(match, _is_hidden, _refuse) if match.is_dir() else [match]
 
 
-def _files_below(folder: Path) -> Iterator[Path]:
-    def refuse(error: OSError) -> None:
-        raise error
-
+def _files_below(
+    folder: Path, is_skipped: Callable[[str], bool], on_error: Callable[[OSError], None] | None
+) -> Iterator[Path]:
     seen = set()
-    for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
+    for parent, folders, names in os.walk(folder, onerror=on_error, followlinks=True):
         if (real := os.path.realpath(parent)) in seen:
             folders.clear()
             continue
         seen.add(real)
-        folders[:] = sorted(name for name in folders if not _is_hidden(name))
-        yield from (Path(parent, name) for name in names if not _is_hidden(name))
+        folders[:] = sorted(name for name in folders if not is_skipped(name))
+        yield from (Path(parent, name) for name in names if not is_skipped(name))
+
+
+def _refuse(error: OSError) -> None:
+    """A folder that cannot be listed may hold rows."""
+    raise error
+
+
+def _is_dotted(name: str) -> bool:
+    return name.startswith(".")
 
 
 def _is_hidden(name: str) -> bool:
@@ -139,7 +153,7 @@ def _is_hidden(name: str) -> bool:
 def _family(file: Path) -> str | None:
     if _DESCRIPTIONS.fullmatch(file.name):
         return None
-    if suffix := suffix_of(file):
+    if (suffix := suffix_of(file)) and not _COUNTER.fullmatch(suffix):
         return _FAMILIES.get(FORMATS.get(suffix, ""))
     if not file.is_file():
         return None
@@ -154,5 +168,8 @@ def _family(file: Path) -> str | None:
 
 def _natural_order(file: Path) -> list[list[str | int]]:
     """So that part-2 comes before part-10."""
-    parts = [re.split(r"([0-9]+)", part) for part in file.parts]
-    return [[*(int(run) if at % 2 else run for at, run in enumerate(runs))] for runs in parts] + [[str(file)]]
+    order: list[list[str | int]] = []
+    for part in file.parts:
+        runs = re.split(r"([0-9]+)", part)
+        order.append([int(run) if at % 2 else run for at, run in enumerate(runs)])
+    return [*order, [str(file)]]

@@ -4,7 +4,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from fairselect._cli.files import writing
 from fairselect._cli.files.delimited import DelimitedFile
 from fairselect._cli.files.folders import is_pattern, list_shards
 from fairselect._cli.files.json_lines import looks_like_json, open_json
@@ -76,17 +75,3 @@ def _refuse_others(given: dict[str, Any], kind: str, *allowed: str) -> None:
     for option, value in given.items():
         if value is not None and option not in allowed:
             raise ValueError(f"--{option} does not apply to {kind}. Leave it out.")
-
-
-# These three go when _cli/tables.py calls save_rows.
-def output_format(source: TableFile, path: Path | None) -> str | None:
-    writing.check_format(path, source)
-    return writing._format_for(path, source)
-
-
-def compressing(file: Any, path: Path) -> Any:
-    return writing._compressor(path)(file)
-
-
-def write_rows(source: TableFile, positions: Any, output: Any, wanted: str | None, numeric: Any) -> None:
-    writing._write_rows(source, positions, output, wanted, {}, {})

@@ -20,7 +20,9 @@ _MOST_HEADER_ROWS = 4
 _LONG_SERIES = 6
 _WORDS_IN_A_HEADING = 3
 _FEWEST_ROWS_BELOW_UNITS = 2
-_NO_ANSWER = re.compile(r"unknown|refused|withheld|pending|tbd|tbc|don.t know|no (answer|data)|not \w+|[<>] ?\d.*", re.I)
+_NO_ANSWER = re.compile(
+    r"unknown|refused|withheld|pending|tbd|tbc|don.t know|no (answer|data)|not \w+|[<>] ?\d.*", re.I
+)
 
 
 @dataclass(frozen=True)

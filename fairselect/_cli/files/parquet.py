@@ -1,6 +1,7 @@
 """Parquet, a batch at a time."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import accumulate, pairwise
@@ -11,7 +12,8 @@ import numpy as np
 
 from fairselect._cli.files.arrow_values import arrow_array, is_list, period_frequency, python_values, storage_of
 from fairselect._cli.files.table_file import Cells, NoRowsError, Table, TableFile, changed_file
-from fairselect._tables.columns import Column, read_column
+from fairselect._containers.column import Column, from_labels
+from fairselect._tables.columns import read_column
 from fairselect._utils.arrays import Array
 from fairselect._utils.extras import needs_extra
 
@@ -22,6 +24,7 @@ with needs_extra("tables"):
 _READ_BUFFER = 2**20
 _CODECS = ("SNAPPY", "GZIP", "BROTLI", "ZSTD", "LZ4")
 _LONGEST_BYTES = 32
+_MOST_BYTES_IN_A_CODE = 2
 _STORED_INDEX = "__index_level_"
 
 
@@ -45,10 +48,11 @@ class ParquetFile(TableFile):
             raise ValueError(f"'{path}' has several columns named {repeated[0]!r}. Rename or drop them.")
         self._places = _places([field for field in self._schema if not field.name.startswith(_STORED_INDEX)])
         self.names = list(self._places)
+        self._coded = _coded_strings(self._schema, groups)
 
     def chunks(self, names: Sequence[str], start: int = 0, stop: int | None = None) -> Iterator[Table]:
         for batch in self._batches(names, start, self.n_rows if stop is None else stop):
-            yield {name: _comparable(*self._column(batch, name)) for name in names}
+            yield {name: self._read(batch, name) for name in names}
 
     def cells(self, name: str) -> Iterator[Any]:
         for batch in self._batches([name], 0, self.n_rows):
@@ -98,6 +102,13 @@ class ParquetFile(TableFile):
     def _stored_names(self, names: Sequence[str]) -> list[str]:
         return list(dict.fromkeys(self._places[name][0] for name in names))
 
+    def _read(self, batch: Any, name: str) -> Column:
+        array, field = self._column(batch, name)
+        if name in self._coded:
+            codes = array.indices.fill_null(len(array.dictionary)).to_numpy()
+            return from_labels("strings", codes, [*array.dictionary.to_pylist(), None])
+        return _comparable(array, field)
+
     def _column(self, batch: Any, name: str) -> tuple[Any, Any]:
         """The array and its field, from within any structs."""
         stored, *inner = self._places[name]
@@ -109,7 +120,7 @@ class ParquetFile(TableFile):
         return array, field
 
     def _batches(self, names: Sequence[str], start: int, stop: int) -> Iterator[Any]:
-        with self._opened() as file:
+        with self._opened(as_codes=self._coded) as file:
             # Asked for all row groups at once, the reader keeps what it has read.
             for group, (row, end) in enumerate(pairwise([0, *self._group_ends])):
                 if end <= start or row >= stop:
@@ -161,12 +172,16 @@ class ParquetFile(TableFile):
         return rows
 
     @contextmanager
-    def _opened(self, int96_unit: str = "us") -> Iterator[Any]:
+    def _opened(self, int96_unit: str = "us", as_codes: Sequence[str] = ()) -> Iterator[Any]:
         """Spark's INT96 timestamps reach the year 9999, which overflows Arrow's default of nanoseconds."""
         try:
             with self.path.open("rb") as raw:
                 yield parquet.ParquetFile(
-                    raw, buffer_size=_READ_BUFFER, pre_buffer=False, coerce_int96_timestamp_unit=int96_unit
+                    raw,
+                    read_dictionary=as_codes,
+                    buffer_size=_READ_BUFFER,
+                    pre_buffer=False,
+                    coerce_int96_timestamp_unit=int96_unit,
                 )
         except MemoryError:
             raise
@@ -197,17 +212,27 @@ def _places(fields: Sequence[Any]) -> dict[str, tuple[str, ...]]:
     return places
 
 
+def _coded_strings(schema: Any, groups: Sequence[Any]) -> list[str]:
+    """The columns of a few strings. The file holds them as codes, which need not be spelled out and coded again."""
+    sizes: Counter[str] = Counter()
+    for group in groups:
+        for column in map(group.column, range(group.num_columns)):
+            sizes[column.path_in_schema] += column.total_uncompressed_size
+    most_bytes = _MOST_BYTES_IN_A_CODE * sum(group.num_rows for group in groups)
+    strings = [field.name for field in schema if types.is_string(field.type) or types.is_large_string(field.type)]
+    return [name for name in strings if sizes[name] <= most_bytes]
+
+
 def _comparable(array: Any, field: Any) -> Column:
     if getattr(field.type, "extension_name", None) == "arrow.fixed_shape_tensor":
         array = array.storage
     if _is_plain(array.type) and not period_frequency(field):
-        return read_column(array)
-    if types.is_timestamp(array.type):
-        return read_column(array.view(pyarrow.timestamp(array.type.unit)))  # UTC needs no database of zones.
-    if types.is_date(array.type) or types.is_duration(array.type):
-        return read_column(array)
+        is_like_numpy = types.is_floating(array.type) or (types.is_integer(array.type) and not array.null_count)
+        return read_column(array.to_numpy(zero_copy_only=False) if is_like_numpy else array)
     if types.is_time(array.type):
-        return read_column(array.cast(pyarrow.time64("ns")).view(pyarrow.duration("ns")))
+        array = array.cast(pyarrow.time64("ns")).view(pyarrow.duration("ns"))
+    if types.is_timestamp(array.type) or types.is_date(array.type) or types.is_duration(array.type):
+        return read_column(array.to_numpy(zero_copy_only=False))  # NumPy's times are UTC, and need no zone.
     return read_column([_digested(value) for value in python_values(array, field)])
 
 

@@ -45,12 +45,18 @@ def save_rows(
     added: Mapping[str, Any] | None = None,
 ) -> None:
     """``added`` become the last columns. ``decimals`` has the decimal mark of the columns where that is known."""
-    more = _as_cells(added or {})
-    if taken := [name for name in more if name in source.names]:
+    added = _as_cells(added or {})
+    if taken := [name for name in added if name in source.names]:
         raise ValueError(f"The table has a column {taken[0]!r} already, and the result adds one. Rename yours.")
     wanted = _format_for(path, source)
     with _opened(path) as output:
-        _write_rows(source, positions, output, wanted, decimals or {}, more)
+        if wanted is None and source.can_copy(bool(added)):
+            source.copy_rows(positions, output, added)
+        elif wanted is None and source.separator:  # The file's own cells are no more of a formula than they were.
+            _write_delimited(source.take(positions) | _without_formulas(added), output, source.separator)
+        else:
+            wanted = wanted or source.format
+            _writer(wanted)(_converted(source, positions, wanted, decimals or {}) | added, output)
 
 
 def save_table(cells: Mapping[str, Any], path: Path | None) -> None:
@@ -98,18 +104,6 @@ def _compressor(path: Path) -> Callable[[BinaryIO], Any]:
     if suffix in (".bz2", ".xz"):
         return partial(bz2.BZ2File if suffix == ".bz2" else lzma.LZMAFile, mode="wb")
     return nullcontext
-
-
-def _write_rows(
-    source: TableFile, positions: Array, output: BinaryIO, wanted: str | None, decimals: Mapping[str, str], added: Cells
-) -> None:
-    if wanted is None and source.can_copy(bool(added)):
-        source.copy_rows(positions, output, added)
-    elif wanted is None and source.separator:  # The file's own cells are no more of a formula than they were.
-        _write_delimited(source.take(positions) | _without_formulas(added), output, source.separator)
-    else:
-        wanted = wanted or source.format
-        _writer(wanted)(_converted(source, positions, wanted, decimals) | added, output)
 
 
 def _converted(source: TableFile, positions: Array, wanted: str, decimals: Mapping[str, str]) -> Cells:
