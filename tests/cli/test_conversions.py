@@ -293,6 +293,7 @@ def test_what_only_arrow_can_hold_needs_neither_pandas_nor_zones():
     assert read("out.jsonl") == [expected | {name: value for name, (_, value) in cases.items()}]
     assert converted("in.parquet")["zone"] == ["1970-01-01 01:00:00+01:00"]
     assert converted("in.parquet", "csv")["M"] == ["2020-05"]
+    assert open_table(Path("in.parquet")).columns_at(np.arange(1), ["nano"])["nano"].kind == "dates"
 
 
 @pytest.mark.parametrize("store_schema", [True, False])

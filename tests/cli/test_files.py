@@ -108,7 +108,11 @@ def test_empty_rows_and_totals_are_no_rows(command, chosen):
             {"who": ["Ann", "Bo", "Cy", "Di"], "n": ["unknown", *"234"]},
         ),
         ("a.tsv", 'text\tn\n"Hi" he said\t1\n"open\t2\n', {"text": ['"Hi" he said', '"open'], "n": ["1", "2"]}),
-        ("a.csv", "who,n\nAnn\0\0,1\0\n Bo,2\n", {"who": ["Ann", " Bo"], "n": ["1", "2"]}),
+        (
+            "a.csv",
+            "who,number_of_visits_in_the_last_year\nAnn\0,1\0\n Bo,2\n",
+            {"who": ["Ann", " Bo"], "number_of_visits_in_the_last_year": ["1", "2"]},
+        ),
         ("a.csv", 'who, town\nAnn, "Ely, UK"\nBo, Rye\n', {"who": ["Ann", "Bo"], "town": ["Ely, UK", "Rye"]}),
         ("a.jsonl", '{"a.b": 1, "a": {"b": 2}}', {"a.b": [1], "a": [{"b": 2}]}),
         ("a.txt", "Hello, you\nBye now\n\nSee you\n", {"text": ["Hello, you", "Bye now", "See you"]}),
@@ -175,6 +179,7 @@ def test_a_header_of_numbers(tmp_path, suffix, first, pattern, is_header):
         (["Ann,Unknown,not known"], "r{n},{n},{big}", 0),
         (["Ann,not stated,said so"], "r{n},{n},as {n}", 0),
         (["Ann,Neither agree nor disagree,Ely"], "r{n},{say},{town}", 0),
+        (["Ann,The longest of all texts,And its longest answer"], "r{n},Text {n},Answer {n}", 0),
         (["Ann,Is it so?,Why not?"], "r{n},Is {n} so?,Why {n}?", 0),
     ],
 )
@@ -196,6 +201,7 @@ def test_more_rows_of_a_header(tmp_path, n_rows, second, pattern, n_skipped):
         ("r{n},{n},x", ["Source: shop, Leeds, 2024"], 1),
         ("r{n},{n},x", ["Zoe,,", "© 2024 Shop,,"], 1),
         ("{town},{n},x", ["Bosnia and Herzegovina,,", "New York,,"], 0),
+        ("Help {n},{town}", ["Please help me today,", "Thanks,", "lost card,"], 0),
         ("{n},{town},x", ["12,,", "13,,"], 0),
         ("How do I open box {n}?,{town}", ["Note: my card is broken,", "Where is my new card now please?,"], 0),
     ],

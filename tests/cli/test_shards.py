@@ -74,6 +74,7 @@ def test_shards_read_as_the_table_that_they_were_cut_from(suffix, path):
     source = open_table(Path(path))
     assert source.names == list(FRAME)
     assert labels(joined(list(source.chunks(["id"])))["id"]) == list(FRAME.id) == list(source.cells("id"))
+    assert labels(source.columns_at(SOME, ["id"])["id"]) == list(FRAME.id[SOME])
     assert source.remarks == []
     for output in ("out." + suffix.partition(".")[0], "other.parquet"):
         save_rows(source, SOME, Path(output))
@@ -252,3 +253,12 @@ def test_shards_or_photos(names, expected):
 def test_an_output_that_the_next_run_would_read(output, path, expected):
     Path("data").mkdir()
     assert would_be_shard(Path(output), Path(path)) == expected
+
+
+def test_the_command_gives_a_folder_the_rows_of_one_file(command):
+    frame = FRAME.sort_values("sex", kind="stable")[[*FRAME.columns.drop("sex"), "sex"]]
+    save(frame, "whole.parquet")
+    frame.to_parquet("data", partition_cols=["sex"], index=False)
+    assert command("whole.parquet -n 8 --group-by sex -o whole.csv").code == 0
+    assert command("data -n 8 --group-by sex -o out.csv.zst").code == 0
+    assert pa.input_stream("out.csv.zst").read() == Path("whole.csv").read_bytes()

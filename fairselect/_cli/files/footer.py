@@ -16,6 +16,8 @@ _NOTE = re.compile(
 _JOINING_WORDS = {"and", "of", "the", "de", "da", "del", "la", "le", "van", "von", "der", "am", "upon", "y"}
 _WORDS_IN_PROSE = 4
 _WORDS_IN_A_NOTE = 3
+_WORDS_BESIDE_A_NOTE = 2
+_MOST_UNFINISHED_ROWS = 2
 
 
 def count_data_rows(last: Sequence[Row], first: Sequence[Row], width: int) -> int:
@@ -65,16 +67,18 @@ def _begins_footer(rows: Sequence[Row], data: Sequence[Row], width: int) -> bool
         return False
     if is_apart and width > 2:
         return True
-    if any(other.filled() == {at} for other in data[: len(data) // 2 + 1]):
+    is_alone = [other.filled() == {at} for other in data]
+    if sum(is_alone) > _MOST_UNFINISHED_ROWS or any(is_alone[: len(data) // 2 + 1]):
         return False
     if at in typed_columns(data):
         return " " in text or len(rows) > 1
-    is_followed_by_note = any(_NOTE.match(other.cell(at)) for other in rows[1:])
-    fewest_words = max(max(n_words) + 1, _WORDS_IN_A_NOTE - is_followed_by_note)
-    return not is_prose and len(text.split()) >= fewest_words and _is_sentence(text)
+    unmarked = [other.cell(at) for other in rows if not _NOTE.match(other.cell(at))]
+    fewest_words = _WORDS_IN_A_NOTE if len(unmarked) == len(rows) else _WORDS_BESIDE_A_NOTE
+    is_long = len(text.split()) >= max(max(n_words) + 1, fewest_words)
+    return is_long and not is_prose and all(map(_is_sentence, unmarked))
 
 
 def _is_sentence(text: str) -> bool:
     """Unlike "Bosnia and Herzegovina" and "green tea bags"."""
-    first, *rest = text.split()
-    return not first.islower() and any(word.islower() and word not in _JOINING_WORDS for word in rest)
+    rest = text.split()[1:]
+    return not text[:1].islower() and any(word.islower() and word not in _JOINING_WORDS for word in rest)

@@ -178,7 +178,9 @@ def _is_second_header(row: Row, below: Sequence[Row], names: Row, typed: dict[in
     headings = {at for at in words if _is_phrase_above(row.cell(at), cells_at(later, at), names.cell(at))}
     if misfits:
         return bool(categories or headings)
-    return len(headings) > max(1, len(words) / 2) or len(headings & categories) > 1
+    # A first row of free text may well be the longest, so only a column of categories can tell.
+    n_telling = len(headings & categories)
+    return n_telling > 1 or (n_telling == 1 and len(headings) > max(1, len(words) / 2))
 
 
 def _is_phrase_above(cell: str, column: Sequence[str], name: str) -> bool:

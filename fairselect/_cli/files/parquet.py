@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from fairselect._cli.files.arrow_values import arrow_array, is_list, period_frequency, python_values, storage_of
-from fairselect._cli.files.table_file import Cells, NoRowsError, Table, TableFile, changed_file
+from fairselect._cli.files.table_file import Cells, NoRowsError, Table, TableFile, changed_file, joined
 from fairselect._containers.column import Column, from_labels
 from fairselect._tables.columns import read_column
 from fairselect._utils.arrays import Array
@@ -68,6 +68,10 @@ class ParquetFile(TableFile):
     def take_nested(self, positions: Array) -> Cells:
         rows = self._rows(positions)
         return {name: python_values(rows[name], rows.field(name)) for name in self._stored_names(self.names)}
+
+    def columns_at(self, positions: Array, names: Sequence[str]) -> Table:
+        batches = self._rows(positions, names).combine_chunks().to_batches()
+        return joined([{name: _comparable(*self._column(batch, name)) for name in names} for batch in batches])
 
     def can_copy(self, adds_columns: bool) -> bool:
         return True

@@ -26,6 +26,11 @@ class _Shard(NamedTuple):
         """At least one, as the file must tell how many rows it has."""
         return [name for name in names if name not in self.keys] or self.file.names[:1]
 
+    def with_keys(self, chunk: Table, names: Sequence[str]) -> Table:
+        first_row = np.zeros(len(next(iter(chunk.values()))), np.int64)
+        keys = {name: read_column([self.keys[name]]).take(first_row) for name in names if name in self.keys}
+        return {name: keys[name] if name in keys else chunk[name] for name in names}
+
 
 class ShardedTable(TableFile):
     def __init__(self, path: Path, listing: Listing, files: Sequence[TableFile]) -> None:
@@ -53,7 +58,7 @@ class ShardedTable(TableFile):
         waiting: list[Table] = []
         n_waiting = 0
         for chunk in self._chunks_of_shards(names, start, stop):
-            n_rows = len(chunk[names[0]].values)
+            n_rows = len(chunk[names[0]])
             if waiting and n_waiting + n_rows > self.chunk_rows:
                 yield joined(waiting)
                 waiting, n_waiting = [], 0
@@ -74,6 +79,10 @@ class ShardedTable(TableFile):
         parts = [(shard, rows, shard.file.take_nested(rows)) for shard, rows in self._split(positions)]
         names = [name for shard in self._shards for name in shard.file.take_nested(positions[:0])]
         return _stacked(parts, [*dict.fromkeys(names), *self._keys])
+
+    def columns_at(self, positions: Array, names: Sequence[str]) -> Table:
+        parts = self._split(positions)
+        return joined([shard.with_keys(shard.file.columns_at(rows, shard.own(names)), names) for shard, rows in parts])
 
     def cells(self, name: str) -> Iterator[Any]:
         for file, keys in self._shards:
@@ -119,10 +128,8 @@ class ShardedTable(TableFile):
                 return
             file = shard.file
             if start == 0 or start < file.n_rows:
-                keys = {name: read_column([value]) for name, value in shard.keys.items() if name in names}
                 for chunk in file.chunks(shard.own(names), start, stop and min(stop, file.n_rows)):
-                    first_row = np.zeros(len(next(iter(chunk.values())).values), np.int64)
-                    yield {name: keys[name].take(first_row) if name in keys else chunk[name] for name in names}
+                    yield shard.with_keys(chunk, names)
             start = max(start - file.n_rows, 0)
             stop = stop and stop - file.n_rows
 

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple, TypeVar
 
 import numpy as np
 
-from fairselect._tables.columns import Column, concatenate
+from fairselect._tables.columns import Column, concatenate, read_column
 from fairselect._utils.arrays import Array
 
 Table = dict[str, Column]
@@ -57,6 +57,10 @@ class TableFile(ABC):
     def take_nested(self, positions: Array) -> Cells:
         """The same, with each nested object in one cell."""
         return self.take(positions)
+
+    def columns_at(self, positions: Array, names: Sequence[str]) -> Table:
+        """Some rows, at least one, in the form that `chunks` gives."""
+        return {name: read_column(cells) for name, cells in self.take(positions, names).items()}
 
     def cells(self, name: str) -> Iterator[Any]:
         """One column's values, as `take` gives them, without holding them all."""
