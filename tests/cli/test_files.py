@@ -15,7 +15,7 @@ import pyarrow as pa
 import pytest
 from pyarrow import parquet
 
-from fairselect import FairCoverSelector, TableEncoder
+from fairselect import FairCoverSelector
 from fairselect._cli.files import table_file
 from fairselect._cli.files.formats import open_table
 from tests.cli.people import people
@@ -26,8 +26,8 @@ REQUEST = "-n 8 --group-by sex -q"
 
 @pytest.fixture(scope="module")
 def chosen():
-    features = TableEncoder().fit_transform(FRAME.drop(columns="sex"))
-    return FairCoverSelector(n_samples=8).fit(features, groups=FRAME.sex).indices_
+    selector = FairCoverSelector("distribution", n_samples=8, features="table")
+    return selector.fit(FRAME.drop(columns="sex"), groups=FRAME.sex).indices_
 
 
 def as_csv(frame, **options):
