@@ -53,7 +53,11 @@ _EXCLUDES = {
     "dedupe": ("objective", "like"),
     "label": ("marginals", "scheduler", *_ONLY_TO_REPRESENT),
     "evaluate": ("label", "estimate", "scheduler", "tolerance", "marginals", *_ONLY_TO_REPRESENT),
-    "estimate": ("label", "scheduler", "n_samples", "shares", "tolerance", "marginals", *_ONLY_TO_REPRESENT),
+    "estimate": (
+        "label", "scheduler", "n_samples", "shares", "tolerance", "marginals", *_ONLY_TO_REPRESENT, *_FOR_PHOTOS,
+        "columns", "ignore", "text", "text_model", "images", "cache", "stream", "seed",
+    ),
+    "margin": ("shares",),
     "certify": ("stream", "scheduler"),
     "weights": ("image_model",),
     "quiet": ("verbose",),

@@ -12,6 +12,8 @@ from fairselect._report.estimate import Estimate
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing
 
+_VANISHING = 1e-9
+
 
 def estimate(sample: Sample, values: Array, confidence: Any, other_values: Array | None = None) -> Estimate:
     """Of the mean of ``values``, less that of ``other_values``. NaN stands for a row that was not checked."""
@@ -58,6 +60,19 @@ def estimate(sample: Sample, values: Array, confidence: Any, other_values: Array
     if n_missing := int(sample.counts.sum()) - len(values):
         notes.insert(0, _missing_note(n_missing, int(sample.counts.sum())))
     return replace(overall, groups=groups, notes=tuple(notes))
+
+
+def estimate_other_groups(sample: Sample, values: Array, labels: list[str], confidence: float) -> dict[Any, Estimate]:
+    """For groups that the draw did not know of. ``labels`` has one for each drawn row."""
+    is_checked = ~np.isnan(values)
+    checked = sample.take(is_checked)
+    weights = checked.parts * checked.group_sizes[checked.groups]
+    names, groups, counts = np.unique(np.array(labels, object)[is_checked], return_inverse=True, return_counts=True)
+    sizes = np.maximum(np.bincount(groups, weights).round().astype(np.int64), counts)
+    # Nothing is known of these groups' other rows: neither their features, nor that there are few of them left.
+    chances, features = _VANISHING / weights, np.zeros((len(groups), 0))
+    regrouped = Sample(groups, chances, features, counts, sizes, sizes, names.tolist())
+    return estimate(regrouped, values[is_checked], confidence).groups
 
 
 def _bounds(values: Array, given: Array, is_rate: bool) -> tuple[tuple[float, float] | None, list[str]]:
