@@ -32,7 +32,7 @@ _UNTRUSTED = -1000.0  # below any priority that the lottery gives
 class Builder:
     student: Student
     space: Array
-    pool: Array
+    candidates: Array
     """The rows that may be chosen."""
     size: int
 
@@ -42,7 +42,7 @@ class Builder:
 
     def random(self, recipe: Recipe, rng: np.random.Generator) -> Array:
         counts = self._counts(self.size, self.examples.table(), recipe)
-        return self.pool[highest(rng.random(len(self.pool)), self.examples.strata[self.pool], counts)]
+        return self.candidates[highest(rng.random(len(self.candidates)), self.examples.strata[self.candidates], counts)]
 
     def build(self, recipe: Recipe, judgement: Judgement, rng: np.random.Generator) -> Array:
         start = max(round(_START * self.size), _LEAST_START_A_CLASS * self.examples.n_classes)
@@ -55,7 +55,7 @@ class Builder:
 
     def _group_counts(self, size: int, recipe: Recipe, taken: Array | int = 0) -> Array:
         """On the way to the whole subset's counts, which are proportional unless the teacher was moved."""
-        sizes, available = self.examples.table().sum(axis=1), self.examples.table(self.pool).sum(axis=1)
+        sizes, available = self.examples.table().sum(axis=1), self.examples.table(self.candidates).sum(axis=1)
         if recipe.offsets is None:
             return apportion(size, sizes, apportion(self.size, sizes, available), taken)
         least = np.minimum(int(_LEAST_SHARE * self.size / len(sizes)), available // 2)
@@ -64,30 +64,30 @@ class Builder:
 
     def _counts(self, size: int, weights: Array, recipe: Recipe) -> Array:
         """By stratum."""
-        available = self.examples.table(self.pool)
+        available = self.examples.table(self.candidates)
         if recipe.equal_strata:
             return apportion(size, np.ones(available.size), available.ravel())
         return apportion_table(self._group_counts(size, recipe), weights, available).ravel()
 
     def _typical(self, size: int, recipe: Recipe, judgement: Judgement, rng: np.random.Generator) -> Array:
-        examples, pool = self.examples, self.pool
-        strata, hardness = examples.strata[pool], judgement.hardness[pool]
+        examples, candidates = self.examples, self.candidates
+        strata, hardness = examples.strata[candidates], judgement.hardness[candidates]
         if recipe.method == "probabilities":
             # Typical rows are purer than the data, and would make the model too sure.
-            counts = self._counts(size, examples.table(pool, self._class_weights(recipe, pool)), recipe)
-            return pool[highest(rng.random(len(pool)), strata, counts)]
+            counts = self._counts(size, examples.table(candidates, self._class_weights(recipe, candidates)), recipe)
+            return candidates[highest(rng.random(len(candidates)), strata, counts)]
 
-        class_weights = examples.table(pool, hardness * self._class_weights(recipe, pool)) ** _CLASS_POWER
+        class_weights = examples.table(candidates, hardness * self._class_weights(recipe, candidates)) ** _CLASS_POWER
         counts = self._counts(size, class_weights, recipe)
-        is_trusted, weights = judgement.is_trusted[pool], hardness**_ROW_POWER
-        n_trusted = examples.table(pool[is_trusted]).ravel()
+        is_trusted, weights = judgement.is_trusted[candidates], hardness**_ROW_POWER
+        n_trusted = examples.table(candidates[is_trusted]).ravel()
         wanted = np.ceil(counts * max(_ROWS_A_PICK, _LEAST_SHORTLIST / size))
         listed = np.maximum(np.minimum(wanted, n_trusted), counts)
-        shortlist = highest(self._priorities(pool, weights, judgement, rng), strata, listed)
+        shortlist = highest(self._priorities(candidates, weights, judgement, rng), strata, listed)
         # Drawing has favoured the heavy rows already, except where it had to take nearly all.
-        per_draw = examples.table(pool, weights * is_trusted).ravel() / listed.clip(1)
+        per_draw = examples.table(candidates, weights * is_trusted).ravel() / listed.clip(1)
         weights = np.maximum(weights, per_draw[strata])[shortlist]
-        return pool[shortlist[cover(self.space[pool[shortlist]], strata[shortlist], counts, weights)]]
+        return candidates[shortlist[cover(self.space[candidates[shortlist]], strata[shortlist], counts, weights)]]
 
     def _needed(self, taken: Array, size: int, recipe: Recipe, judgement: Judgement, rng: np.random.Generator) -> Array:
         """The rows to add, to reach this size."""
@@ -98,7 +98,7 @@ class Builder:
             groups, before = examples.groups.codes, examples.table(taken).sum(axis=1)
             counts = self._group_counts(size, recipe, before) - before
 
-        free = np.setdiff1d(self.pool, taken, assume_unique=True)
+        free = np.setdiff1d(self.candidates, taken, assume_unique=True)
         n_asked = np.ceil(counts * max(_ASKED_A_PICK, _MOST_ASKED / counts.sum()))
         n_trusted = np.bincount(groups[free], judgement.is_trusted[free], len(counts))
         n_asked = np.maximum(np.minimum(n_asked, n_trusted), counts)
@@ -123,7 +123,7 @@ class Builder:
             target = self.examples.target[rows]
             noise = 0.0 if expected is None else abs(expected - target)
             return np.maximum(abs(self.student.predict(model, rows) - target) - noise, 0)
-        belief = self.student.belief(model, rows)
+        belief = self.student.probabilities(model, rows)[np.arange(len(rows)), self.examples.target[rows]]
         if recipe.method == "probabilities":
             assert expected is not None
             # Log-loss counts the same shortfall for more where the model's probability is small.

@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from fairselect._estimators.training.examples import Examples
-from fairselect._estimators.training.judging import margins
 from fairselect._utils.arrays import Array, split_by
 
 CRITERIA = ("demographic_parity", "equal_opportunity", "worst_group")
 
 _HALF_RELIABLE = 30  # held-out rows at which a measured rate is believed by half
+_TAIL = 0.025  # the chance that the truth lies beyond one end of an interval
 _CENTRES = 41
 _GAIN_STEP = 1.5
 _BALANCING_STEPS = 60
@@ -23,11 +24,15 @@ class Rates:
 
     values: Array
     counts: Array
+    evidence: Array
+    """How many independent rows each count is worth, if the rows of one id are taken to err together."""
 
     @classmethod
-    def of(cls, is_hit: Array, codes: Array, n_codes: int) -> "Rates":
+    def of(cls, is_hit: Array, codes: Array, n_codes: int, ids: Array) -> "Rates":
         counts = np.bincount(codes, minlength=n_codes)
-        return cls(np.where(counts > 0, np.bincount(codes, is_hit, n_codes) / counts.clip(1), np.nan), counts)
+        values = np.where(counts > 0, np.bincount(codes, is_hit, n_codes) / counts.clip(1), np.nan)
+        cells, cell_sizes = np.unique(ids * n_codes + codes, return_counts=True)
+        return cls(values, counts, counts**2 / np.bincount(cells % n_codes, cell_sizes**2, n_codes).clip(1))
 
     @property
     def lowest(self) -> float:
@@ -40,8 +45,8 @@ class Rates:
     @property
     def errors(self) -> Array:
         """The standard error of each rate."""
-        smoothed = (self.values * self.counts + 1) / (self.counts + 2)  # a rate of 0 in few rows is no certainty
-        return np.sqrt(smoothed * (1 - smoothed) / self.counts.clip(1))
+        smoothed = (self.values * self.evidence + 1) / (self.evidence + 2)  # a rate of 0 in few rows is no certainty
+        return np.sqrt(smoothed * (1 - smoothed) / self.evidence.clip(1))
 
     @property
     def gap_error(self) -> float:
@@ -49,7 +54,36 @@ class Rates:
 
     @property
     def reliability(self) -> Array:
-        return self.counts / (self.counts + _HALF_RELIABLE)
+        return self.evidence / (self.evidence + _HALF_RELIABLE)
+
+    @property
+    def gap_interval(self) -> tuple[float, float]:
+        """Newcombe's 95% interval for the difference of two rates, taken over all pairs.
+
+        Any pair can raise the lower end by chance, so the pairs share its tail. The upper end need only hold for the
+        pair that is truly furthest apart.
+        """
+        values = self.values[self.counts > 0]
+        differences = values[:, None] - values
+        low, high = self._wilson(_TAIL / max(1, len(values) * (len(values) - 1)))
+        lowest = differences - np.hypot((values - low)[:, None], high - values)
+        low, high = self._wilson(_TAIL)
+        highest = differences + np.hypot((high - values)[:, None], values - low)
+        np.fill_diagonal(highest, 0)
+        return max(float(lowest.max()), 0.0), min(float(highest.max()), 1.0)
+
+    @property
+    def lowest_interval(self) -> tuple[float, float]:
+        """At 95%. Any rate can lower the upper end by chance, so the rates share its tail."""
+        return float(self._wilson(_TAIL)[0].min()), float(self._wilson(_TAIL / (self.counts > 0).sum())[1].min())
+
+    def _wilson(self, tail: float) -> tuple[Array, Array]:
+        """Wilson's interval for each rate that has rows."""
+        rates, n = self.values[self.counts > 0], self.evidence[self.counts > 0]
+        z = -ndtri(tail)
+        centre = (rates * n + z**2 / 2) / (n + z**2)
+        half_width = z * np.sqrt(rates * (1 - rates) * n + z**2 / 4) / (n + z**2)
+        return (centre - half_width).clip(0, 1), (centre + half_width).clip(0, 1)
 
 
 @dataclass(frozen=True)
@@ -64,18 +98,19 @@ class Parity:
         return self.examples.target[rows] == self.positive if self.among_positives else np.ones(len(rows), bool)
 
     def measure(self, predicted: Array, rows: Array) -> Rates:
-        counted, groups = self.counted(rows), self.examples.groups.codes[rows]
-        return Rates.of(predicted[counted] == self.positive, groups[counted], self.examples.n_groups)
+        examples, counted = self.examples, self.counted(rows)
+        is_positive, rows = predicted[counted] == self.positive, rows[counted]
+        return Rates.of(is_positive, examples.groups.codes[rows], examples.n_groups, examples.ids[rows])
 
 
 class ParitySteering:
     """Holds the rate that the teacher has in each group, and corrects it by what the model made of it."""
 
-    def __init__(self, parity: Parity, scores: Array, pool: Array, width: float) -> None:
+    def __init__(self, parity: Parity, scores: Array, candidates: Array, width: float) -> None:
         self._positive, self._width = parity.positive, width
-        leads = scores[pool, parity.positive] - scores[pool, 1 - parity.positive]
-        by_group = split_by(parity.examples.groups.codes[pool], parity.examples.n_groups)
-        counted = parity.counted(pool)
+        leads = scores[candidates, parity.positive] - scores[candidates, 1 - parity.positive]
+        by_group = split_by(parity.examples.groups.codes[candidates], parity.examples.n_groups)
+        counted = parity.counted(candidates)
         self._leads = [leads[rows] for rows in by_group]
         self._counted_leads = [leads[rows[counted[rows]]] for rows in by_group]
         natural = np.array([(leads > 0).mean() if len(leads) else np.nan for leads in self._counted_leads])
@@ -114,17 +149,18 @@ class ParitySteering:
 
 
 def stratum_accuracies(examples: Examples, predicted: Array, rows: Array) -> Rates:
-    return Rates.of(predicted == examples.target[rows], examples.strata[rows], examples.n_groups * examples.n_classes)
+    n_strata = examples.n_groups * examples.n_classes
+    return Rates.of(predicted == examples.target[rows], examples.strata[rows], n_strata, examples.ids[rows])
 
 
 class WorstGroupSteering:
     """Moves the teacher until the model is as accurate on one class of a group as on another."""
 
-    def __init__(self, examples: Examples, scores: Array, pool: Array, rng: np.random.Generator) -> None:
-        sizes = examples.table(pool)
+    def __init__(self, examples: Examples, scores: Array, candidates: Array, rng: np.random.Generator) -> None:
+        sizes = examples.table(candidates)
         # Small strata keep all their rows, and large ones need only enough for a rate.
-        chance = _BALANCED_ROWS / np.count_nonzero(sizes) / sizes.ravel()[examples.strata[pool]]
-        self._rows = pool[rng.random(len(pool)) < chance]
+        chance = _BALANCED_ROWS / np.count_nonzero(sizes) / sizes.ravel()[examples.strata[candidates]]
+        self._rows = candidates[rng.random(len(candidates)) < chance]
         self._examples, self._scores = examples, scores[self._rows]
         self._offsets = -np.log(sizes.clip(1))
         self._shortfall = np.zeros(sizes.shape)
@@ -146,5 +182,5 @@ class WorstGroupSteering:
 
     def _teacher_accuracies(self) -> Array:
         examples, rows = self._examples, self._rows
-        is_right = margins(self._scores + self._offsets[examples.groups.codes[rows]], examples.target[rows]) > 0
-        return Rates.of(is_right, examples.strata[rows], self._offsets.size).values.reshape(self._offsets.shape)
+        predicted = (self._scores + self._offsets[examples.groups.codes[rows]]).argmax(axis=1)
+        return stratum_accuracies(examples, predicted, rows).values.reshape(self._offsets.shape)

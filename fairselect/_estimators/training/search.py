@@ -6,15 +6,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fairselect._estimators.training.builder import Builder
-from fairselect._estimators.training.fairness import ParitySteering, WorstGroupSteering
+from fairselect._estimators.training.failures import TrialFailed
+from fairselect._estimators.training.fairness import ParitySteering, Rates, WorstGroupSteering
+from fairselect._estimators.training.held_out import Split, split_rows
+from fairselect._estimators.training.near_copies import share_with_near_copies
 from fairselect._estimators.training.recipes import Recipe, recipes_for
-from fairselect._estimators.training.student import Student, TrialFailed
+from fairselect._estimators.training.student import Student
 from fairselect._estimators.training.teacher import Teacher
 from fairselect._estimators.training.trials import Examiner, Goal, Trial
 from fairselect._utils.arrays import Array
 from fairselect._utils.threads import begin_stage, show_progress
 
-_LARGEST_PART_OF_POOL = 0.6  # a larger subset is tried at a smaller scale, or recipes would have no rows to refuse
+_LARGEST_PART_OF_CANDIDATES = 0.6  # a larger subset is tried at a smaller scale, so that recipes can refuse rows
 _RANDOM_DRAWS = 3
 _PARITY_STEPS = (3, 7)  # at least, and at most
 _WORST_GROUP_STEPS = 5
@@ -25,7 +28,7 @@ _AIM = 0.5  # of max_gap. Measured gaps are noisy, so aiming at the limit would 
 class Outcome:
     rows: Array
     recipe: Recipe
-    n_held_out: int = 0
+    split: Split
     chosen: Trial | None = None
     """None if nothing was tried."""
     baselines: list[Trial] = field(default_factory=list)
@@ -33,6 +36,11 @@ class Outcome:
     is_doubted: Array | None = None
     gain: tuple[float, float] | None = None
     """Over the random samples, and its standard error."""
+    audit: Rates | None = None
+    """The chosen trial's rates on the audit rows."""
+    random_audits: list[Rates] = field(default_factory=list)
+    share_with_near_copies: float = 0.0
+    """Of the validation rows."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -41,12 +49,11 @@ class Search:
         self._student, self._examples, self._goal = student, student.examples, goal
         self._rng = np.random.default_rng(student.seed)
         everything = np.arange(self._examples.n_rows)
-        self._examiner = Examiner(student, goal, held_out_fraction, self._rng)
-        self._pool = self._examiner.pool
+        self._split = split_rows(self._examples, held_out_fraction, goal.is_fair, self._rng)
+        self._examiner = Examiner(student, goal, self._split, self._rng)
+        self._candidates = self._split.candidates
         self._on_all_rows = Builder(student, space, everything, size)
-        is_small = size <= _LARGEST_PART_OF_POOL * len(self._pool)
-        tried_size = size if is_small else round(size * len(self._pool) / len(everything))
-        self._builder = Builder(student, space, self._pool, tried_size)
+        self._builder = Builder(student, space, self._candidates, self._tried_size(size))
         self._teacher: Teacher | None = None
         self._trials: list[Trial] = []
         self._notes: list[str] = []
@@ -54,18 +61,27 @@ class Search:
     def run(self, teach: Callable[[Array], Teacher]) -> Outcome:
         random = Recipe("random", equal_strata=self._goal.worst_group)
         if obstacle := self._obstacle():
-            return Outcome(self._on_all_rows.random(random, self._rng), random, notes=[obstacle])
+            return Outcome(self._on_all_rows.random(random, self._rng), random, self._split, notes=[obstacle])
         # These come first, so that an estimator or a scoring that does not work fails before the teacher trains.
         begin_stage("Trying random samples")
         baselines = [self._baseline(random) for _ in range(_RANDOM_DRAWS)]
         if self._examples.difficulty is None or self._goal.is_fair:
-            self._teacher = teach(self._pool)
+            self._teacher = teach(self._candidates)
         if self._teacher is None or self._teacher.has_skill:
             self._try_recipes()
         else:
-            self._notes.append("The teacher predicts y no better than chance, so no other recipe was tried.")
+            self._notes.append("The teacher predicts the labels no better than chance, so no other recipe was tried.")
         chosen = self._choose(baselines)
         return self._outcome(chosen, baselines)
+
+    def _tried_size(self, size: int) -> int:
+        """Below ``size`` if the candidates are too few for it, in all or in a group."""
+        examples = self._examples
+        owed = size * examples.table().sum(axis=1) // examples.n_rows
+        has_every_group = (examples.table(self._candidates).sum(axis=1) >= owed).all()
+        if has_every_group and size <= _LARGEST_PART_OF_CANDIDATES * len(self._candidates):
+            return size
+        return max(size * len(self._candidates) // examples.n_rows, min(size, examples.n_classes))
 
     def _obstacle(self) -> str | None:
         if self._on_all_rows.size == self._examples.n_rows:
@@ -81,10 +97,7 @@ class Search:
         except TrialFailed as error:
             raise ValueError(
                 f"The estimator could not be fitted on a random sample of {len(rows):,} rows and scored on "
-                f"{len(self._examiner.held_out):,} others: {error}\n"
-                "It gets all columns of X as they are, so for text pass make_pipeline(TableEncoder(), model). Check "
-                "also that scoring fits the estimator and y, that n_samples is enough for the estimator, and that "
-                "no class has a single row."
+                f"{len(self._split.validation):,} others: {error}"
             ) from error
 
     def _try_recipes(self) -> None:
@@ -94,7 +107,7 @@ class Search:
             assert teacher
             recipe = replace(recipes[0], equal_strata=True)
             scores = recipe.teacher_scores(teacher, self._examples)
-            self._steer(recipe, WorstGroupSteering(self._examples, scores, self._pool, self._rng))
+            self._steer(recipe, WorstGroupSteering(self._examples, scores, self._candidates, self._rng))
             return
         begin_stage("Trying recipes")
         for done, recipe in enumerate(recipes, 1):
@@ -105,7 +118,7 @@ class Search:
             best = max(self._trials, key=lambda trial: trial.score)
             if self._excess(best):
                 scores = best.recipe.teacher_scores(teacher, self._examples)
-                self._steer(best.recipe, ParitySteering(goal.parity, scores, self._pool, _AIM * goal.max_gap))
+                self._steer(best.recipe, ParitySteering(goal.parity, scores, self._candidates, _AIM * goal.max_gap))
 
     def _steer(self, recipe: Recipe, steering: ParitySteering | WorstGroupSteering) -> None:
         begin_stage("Making it fairer")
@@ -154,16 +167,19 @@ class Search:
 
     def _outcome(self, chosen: Trial, baselines: list[Trial]) -> Outcome:
         recipe, final = chosen.recipe, self._on_all_rows
-        outcome = Outcome(chosen.rows, recipe, len(self._examiner.held_out), chosen, baselines, self._trials)
+        outcome = Outcome(chosen.rows, recipe, self._split, chosen, baselines, self._trials)
+        outcome.share_with_near_copies = share_with_near_copies(final.space, self._examples, self._split)
         outcome.notes = list(dict.fromkeys(self._notes))
         judgement = None
         if recipe.method != "random":
             judgement = recipe.judge(self._teacher, self._examples)
             outcome.is_doubted, outcome.gain = ~judgement.is_trusted, self._examiner.gain(chosen, baselines)
+        outcome.audit = self._examiner.audit(chosen)
+        outcome.random_audits = [rates for rates in map(self._examiner.audit, baselines) if rates]
         if len(chosen.rows) < final.size:
             outcome.rows = final.build(recipe, judgement, self._rng) if judgement else final.random(recipe, self._rng)
             outcome.notes.append(
-                f"The scores are for subsets of {len(chosen.rows):,} rows, the same part of those that were not held "
+                f"The figures are for subsets of {len(chosen.rows):,} rows, the same part of those that were not held "
                 "out. The best recipe was then followed on all rows."
             )
         return outcome

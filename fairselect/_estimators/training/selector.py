@@ -1,31 +1,31 @@
 """The subset on which a model trains best."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
-from threadpoolctl import threadpool_limits
 
 from fairselect._containers.kinds import is_dask
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.training import summary
-from fairselect._estimators.training.examples import Examples, read_examples, require_y
+from fairselect._estimators.training.examples import Examples, read_examples, require_y, warn_of_unlabelled
+from fairselect._estimators.training.fit_params import checked_params
 from fairselect._estimators.training.parameters import check_parameters, read_goal, read_size
 from fairselect._estimators.training.search import Search
 from fairselect._estimators.training.space import feature_space
-from fairselect._estimators.training.student import Student
+from fairselect._estimators.training.student import Student, quietly
 from fairselect._estimators.training.teacher import teach
 from fairselect._estimators.training.trials import Goal
 from fairselect._inputs import Inputs, read_inputs
 from fairselect._inputs.arguments import aligned
 from fairselect._inputs.labels import Labels
 from fairselect._inputs.parameters import as_seed
-from fairselect._utils.threads import n_threads, running
+from fairselect._utils.threads import running
+from fairselect._utils.wording import named
+
+_ABOUT_ROWS = ("difficulty", "keep_together", "time")
 
 
 class TrainingSelector(BaseSelector):
@@ -55,7 +55,8 @@ class TrainingSelector(BaseSelector):
     pos_label : label, default=None
         The positive class of those rates. None is the last in sorted order, such as 1 or True.
     validation_fraction : float, default=0.2
-        The part of the rows, at most 10,000 of them, that is held out to judge the recipes.
+        The part of the rows, at most 10,000 of them, that is held out to judge the recipes. With ``fairness``, as
+        many again are held out to measure the result.
     group_by : column name or list of them, default=None
         Columns of a frame X that hold the groups.
     features : "numeric", "table" or TableEncoder, default="numeric"
@@ -82,13 +83,15 @@ class TrainingSelector(BaseSelector):
     score_, random_scores_ : float, ndarray
         The held-out score of the subset, and those of random samples of its size. NaN and empty if nothing was tried.
     fairness_gap_, worst_accuracy_ : float
-        The held-out measure of ``fairness``, whichever applies.
+        The measure of ``fairness``, whichever applies, on held-out rows that played no part in the choice.
+    fairness_gap_interval_, worst_accuracy_interval_ : pair of float
+        Its 95% interval.
     reached_ : bool
         Whether ``fairness_gap_`` is within ``max_gap``. True if there is no gap to keep.
     doubtful_ : ndarray of int
         Positions of the rows that the recipe set aside. Wrong labels tend to be among them.
     trials_ : list of dict
-        Each subset that was tried, with its held-out measures. ``pandas.DataFrame`` makes a frame of them.
+        Each subset that was tried, with the measures that it was chosen by. ``pandas.DataFrame`` makes a frame of them.
     n_rows_in_, n_features_in_, feature_names_in_
         The shape of the fitted X, and its column names if it has any.
 
@@ -131,13 +134,23 @@ class TrainingSelector(BaseSelector):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any = None, *, groups: Any = None, difficulty: Any = None) -> "TrainingSelector":
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        groups: Any = None,
+        difficulty: Any = None,
+        keep_together: Any = None,
+        time: Any = None,
+        **fit_params: Any,
+    ) -> "TrainingSelector":
         """Select rows of X.
 
         Parameters
         ----------
         X : array, sparse matrix, frame, tensor or memory map of shape (n_rows, n_columns)
-            It is neither changed nor kept.
+            It is neither changed nor kept. It may hold NaN if the estimator takes that.
         y : array-like of shape (n_rows,)
             Classes or numbers. Without an estimator, whole numbers that repeat are read as classes.
         groups : array-like of shape (n_rows,) or (n_rows, n_attributes), default=None
@@ -146,24 +159,39 @@ class TrainingSelector(BaseSelector):
             Your own scores, higher for harder rows, such as losses from an earlier run. No teacher is then trained,
             and the hardest rows count as doubtful. With ``fairness`` a teacher is still needed for its thresholds,
             and these scores only weight the typical rows.
+        keep_together : array-like of shape (n_rows,), default=None
+            An id for each row, such as its patient. Rows of one id are held out together, so that the scores are
+            those for new ids.
+        time : array-like of shape (n_rows,), default=None
+            Dates or numbers. The latest rows are held out, so that the scores are those for the future.
+        **fit_params
+            For the estimator's ``fit`` in every trial, such as ``eval_set``. One with an entry for each row, such as
+            ``sample_weight``, is cut to the trial's rows.
         """
         check_parameters(self)
         require_y(y)
+        if fit_params and self.estimator is None:
+            raise TypeError(
+                f"TrainingSelector.fit takes no {next(iter(fit_params))!r}, and has no estimator to pass it to."
+            )
         if is_dask(X):
             raise TypeError("TrainingSelector does not take Dask collections. Pass X.compute(), or a memory map.")
         seed = as_seed(self.random_state)
         with running(self.n_jobs, self.verbose):
             inputs = read_inputs(X, groups=groups, group_by=self.group_by, features=self.features)
             y = aligned(y, "y", X, inputs.X.shape[0])
-            examples, size, goal = self._read_request(inputs, X, y, groups, difficulty)
-            with _quietly(), threadpool_limits(n_threads(), "openmp"):
+            about_rows = {"groups": groups, "difficulty": difficulty, "keep_together": keep_together, "time": time}
+            examples, size, goal = self._read_request(inputs, X, y, about_rows)
+            fit_params = checked_params(fit_params, X, examples.n_rows)
+            warn_of_unlabelled(examples)
+            with quietly():
                 space = feature_space(inputs.X)
                 if self.estimator is None:
                     student = Student.proxy(space, examples, self.scoring, seed)
                 else:
-                    student = Student(self.estimator, X, y, examples, self.scoring, seed)
+                    student = Student(self.estimator, X, y, examples, self.scoring, seed, fit_params)
                 search = Search(student, space, size, goal, self.validation_fraction)
-                outcome = search.run(lambda pool: teach(inputs.X, space, examples, pool, seed))
+                outcome = search.run(lambda candidates: teach(inputs.X, space, examples, candidates, seed))
 
         contents = summary.training_report(
             outcome,
@@ -171,7 +199,9 @@ class TrainingSelector(BaseSelector):
             goal,
             model="a small proxy network" if self.estimator is None else type(self.estimator).__name__,
             score_name=self._score_name(examples),
-            grouping=inputs.grouping if examples.has_groups or examples.is_regression else "the classes in y",
+            grouping=inputs.grouping
+            if examples.has_groups or examples.is_regression
+            else f"the classes in {named('y')}",
         )
         fitted = summary.fitted_attributes(outcome, examples, goal)
         fitted |= {"n_rows_in_": examples.n_rows, "n_features_in_": inputs.n_columns, "_report_contents": contents}
@@ -194,12 +224,13 @@ class TrainingSelector(BaseSelector):
         if self.group_by is None:  # else the groups will come with the features
             X, groups = np.zeros((n_rows, 1)), fit_params.get("groups")
             y = aligned(y, "y", X, n_rows)
-            self._read_request(read_inputs(X, groups=groups), X, y, groups, fit_params.get("difficulty"))
+            self._read_request(read_inputs(X, groups=groups), X, y, fit_params)
 
-    def _read_request(self, inputs: Inputs, X: Any, y: Any, groups: Any, difficulty: Any) -> tuple[Examples, int, Goal]:
-        has_groups = groups is not None or self.group_by is not None
+    def _read_request(self, inputs: Inputs, X: Any, y: Any, arguments: dict[str, Any]) -> tuple[Examples, int, Goal]:
+        has_groups = arguments.get("groups") is not None or self.group_by is not None
         labels = Labels(inputs.ground.groups, inputs.ground.labels) if has_groups else None
-        examples = read_examples(y, self.estimator, labels, aligned(difficulty, "difficulty", X, inputs.X.shape[0]))
+        about_rows = {name: aligned(arguments.get(name), name, X, inputs.X.shape[0]) for name in _ABOUT_ROWS}
+        examples = read_examples(y, self.estimator, labels, **about_rows)
         return examples, read_size(self, examples), read_goal(self, examples)
 
     def _score_name(self, examples: Examples) -> str:
@@ -211,18 +242,3 @@ class TrainingSelector(BaseSelector):
         if model is None or getattr(type(model), "score", None) in (ClassifierMixin.score, RegressorMixin.score):
             return "R²" if examples.is_regression else "accuracy"
         return "the estimator's score"
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Trial fits on a few rows warn of much that the user's own fit will not."""
-    interrupted = "Training interrupted by user"  # scikit-learn's networks turn Ctrl-C into this warning
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        warnings.filterwarnings("error", interrupted)
-        try:
-            yield
-        except UserWarning as warning:
-            if str(warning).startswith(interrupted):
-                raise KeyboardInterrupt from None
-            raise

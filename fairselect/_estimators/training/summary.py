@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from fairselect._estimators.training.examples import Examples
+from fairselect._estimators.training.fairness import Rates
 from fairselect._estimators.training.search import Outcome
 from fairselect._estimators.training.trials import Goal, Trial
 from fairselect._inputs.labels import Labels
 from fairselect._report.contents import report_contents
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import TargetNotReachedWarning, listing, warn_user
+from fairselect._utils.wording import advice, named, setting
 
 _MOST_DOUBT_LINES = 12
 _MOST_CLASSES_A_LINE = 30
@@ -19,8 +21,7 @@ _MOST_CLASSES_A_LINE = 30
 def fitted_attributes(outcome: Outcome, examples: Examples, goal: Goal) -> dict[str, Any]:
     indices, shown = np.sort(outcome.rows), _shown_groups(examples)
     counts = np.bincount(shown.codes[indices], minlength=len(shown.values))
-    chosen = _measures(outcome.chosen, goal)
-    attributes = {
+    attributes: dict[str, Any] = {
         "indices_": indices,
         "weights_": np.ones(len(indices)),
         "group_counts_": dict(zip(shown.values, counts.tolist(), strict=True)),
@@ -32,19 +33,26 @@ def fitted_attributes(outcome: Outcome, examples: Examples, goal: Goal) -> dict[
             {"recipe": trial.recipe.describe(examples), "chosen": trial is outcome.chosen} | _measures(trial, goal)
             for trial in outcome.baselines + outcome.trials
         ],
+        "score_": outcome.chosen.score if outcome.chosen else np.nan,
+        "reached_": True,
     }
-    attributes |= {f"{name}_": value for name, value in chosen.items()}
-    return attributes | {"reached_": goal.parity is None or chosen["fairness_gap"] <= goal.max_gap}
-
-
-def _measures(trial: Trial | None, goal: Goal) -> dict[str, float]:
-    rates = trial.rates if trial else None
-    measures = {"score": trial.score if trial else np.nan}
+    audit, unknown = outcome.audit, (np.nan, np.nan)
     if goal.parity:
-        measures["fairness_gap"] = rates.gap if rates else np.nan
+        attributes["fairness_gap_"] = audit.gap if audit else np.nan
+        attributes["fairness_gap_interval_"] = audit.gap_interval if audit else unknown
+        attributes["reached_"] = attributes["fairness_gap_"] <= goal.max_gap
     if goal.worst_group:
-        measures["worst_accuracy"] = rates.lowest if rates else np.nan
-    return measures
+        attributes["worst_accuracy_"] = audit.lowest if audit else np.nan
+        attributes["worst_accuracy_interval_"] = audit.lowest_interval if audit else unknown
+    return attributes
+
+
+def _measures(trial: Trial, goal: Goal) -> dict[str, float]:
+    if trial.rates is None:
+        return {"score": trial.score}
+    if goal.parity:
+        return {"score": trial.score, "fairness_gap": trial.rates.gap}
+    return {"score": trial.score, "worst_accuracy": trial.rates.lowest}
 
 
 def _shown_groups(examples: Examples) -> Labels:
@@ -71,8 +79,8 @@ def training_report(
     totals = {"Recipe": _recipe_in_words(outcome, examples)}
     notes = list(outcome.notes)
     if outcome.chosen:
-        totals |= _score_lines(outcome, outcome.chosen, score_name) | _fairness_lines(outcome, examples, goal)
-        totals |= _doubt_lines(outcome, examples)
+        totals |= _score_lines(outcome, outcome.chosen, examples, score_name)
+        totals |= _fairness_lines(outcome, examples, goal) | _doubt_lines(outcome, examples)
         notes += _measurement_notes(outcome, examples, goal)
     return report_contents(
         f"TrainingSelector for {model}",
@@ -87,11 +95,11 @@ def training_report(
     )
 
 
-def _score_lines(outcome: Outcome, chosen: Trial, score_name: str) -> dict[str, str]:
+def _score_lines(outcome: Outcome, chosen: Trial, examples: Examples, score_name: str) -> dict[str, str]:
     scores = [trial.score for trial in outcome.baselines]
     samples = f"{len(scores)} samples" + (" with equal cells" if outcome.baselines[0].recipe.equal_strata else "")
     lines = {
-        "Score": f"{chosen.score:.4g} ({score_name}, on {outcome.n_held_out:,} held-out rows)",
+        "Score": f"{chosen.score:.4g} ({score_name}, on {_held_out(outcome.split.validation, examples)})",
         "Random": f"{np.mean(scores):.4g} ± {np.std(scores, ddof=1):.2g} (mean and spread of {samples})",
     }
     if outcome.gain:
@@ -99,23 +107,45 @@ def _score_lines(outcome: Outcome, chosen: Trial, score_name: str) -> dict[str, 
     return lines
 
 
+def _held_out(rows: Array, examples: Examples, kind: str = "held-out") -> str:
+    words = f"{len(rows):,} {kind} rows"
+    if examples.has_ids:
+        words += f" of {len(np.unique(examples.ids[rows])):,} other ids"
+    if examples.times is not None:
+        words += ", later than those trained on"
+    return words
+
+
 def _fairness_lines(outcome: Outcome, examples: Examples, goal: Goal) -> dict[str, str]:
-    if not (outcome.chosen and (rates := outcome.chosen.rates)):
+    if not (rates := outcome.audit):
         return {}
+    source = {"Fairness from": _held_out(outcome.split.audit, examples, "further") + ", which chose nothing"}
     if goal.parity is None:
         group, label = divmod(int(np.nanargmin(rates.values)), examples.n_classes)
         where = f"group {examples.groups.values[group]!r}, class {examples.classes.values[label]!r}"
-        random = np.mean([trial.lowest_rate for trial in outcome.baselines])
-        return {"Worst accuracy": f"{rates.lowest:.3f} ({where}); random {random:.3f}"}
-    verdict = "within" if rates.gap <= goal.max_gap else "NOT within"
-    random = np.mean([trial.rates.gap for trial in outcome.baselines if trial.rates])
+        random = np.mean([audit.lowest for audit in outcome.random_audits])
+        worst = _with_interval(rates.lowest, rates.lowest_interval)
+        return {"Worst accuracy": f"{worst} in {where}; random {random:.3f}"} | source
+
+    if rates.gap > goal.max_gap:
+        verdict = "NOT within"
+    elif rates.gap_interval[1] > goal.max_gap:
+        verdict = "within, but not surely within"
+    else:
+        verdict = "within"
+    random = np.mean([audit.gap for audit in outcome.random_audits])
     name = "True positive rates" if goal.parity.among_positives else "Positive rates"
     ends = (np.nanargmin(rates.values), np.nanargmax(rates.values))
     low, high = (f"{rates.values[group]:.3f} in {examples.groups.values[group]!r}" for group in ends)
+    gap = _with_interval(rates.gap, rates.gap_interval)
     return {
-        "Fairness gap": f"{rates.gap:.3f} ± {rates.gap_error:.3f}, {verdict} {goal.max_gap:g}; random {random:.3f}",
+        "Fairness gap": f"{gap}, {verdict} {goal.max_gap:g}; random {random:.3f}",
         name: f"from {low} to {high}, for class {examples.classes.values[goal.parity.positive]!r}",
-    }
+    } | source
+
+
+def _with_interval(value: float, interval: tuple[float, float]) -> str:
+    return f"{value:.3f} (95% interval {interval[0]:.3f} to {interval[1]:.3f})"
 
 
 def _doubt_lines(outcome: Outcome, examples: Examples) -> dict[str, str]:
@@ -133,20 +163,43 @@ def _doubt_lines(outcome: Outcome, examples: Examples) -> dict[str, str]:
         name = f"Set aside in {examples.groups.values[group]!r}" if examples.has_groups else "By class"
         lines[name] = ", ".join(parts) + (", ..." if len(labels) > len(parts) else "")
     if examples.n_groups > _MOST_DOUBT_LINES:
-        lines["Other groups"] = "see doubtful_"
+        lines["Other groups"] = advice(python="see doubtful_", command="not shown")
     return lines
 
 
 def _measurement_notes(outcome: Outcome, examples: Examples, goal: Goal) -> list[str]:
-    notes = ["The held-out rows also chose this subset, so expect slightly worse figures on new rows."]
+    notes = ["The held-out rows also chose this subset, so expect a slightly worse score on new rows."]
+    if outcome.share_with_near_copies:
+        notes.append(_near_copies(outcome, examples))
+    if examples.times is not None:
+        notes += _time_notes(outcome, examples.times)
     if outcome.recipe.method != "random":
         notes.append("The subset is biased by design. Train on it, but do not test on it or estimate from it.")
-    if outcome.chosen and (rates := outcome.chosen.rates):
+    if rates := outcome.audit:
         is_unmeasured = (rates.counts == 0) & (True if goal.parity else examples.table().ravel() > 0)
         if len(groups := np.flatnonzero(is_unmeasured.reshape(examples.n_groups, -1).any(axis=1))):
             names = listing(examples.groups.values[group] for group in groups)
             notes.append(f"The fairness of the groups {names} was not fully measured, for lack of held-out rows.")
     return notes
+
+
+def _time_notes(outcome: Outcome, times: Array) -> list[str]:
+    split = outcome.split
+    first_held_out = times[np.r_[split.validation, split.audit]].min()
+    if times[split.candidates].max() >= first_held_out:
+        return ["Some classes occur only among the latest rows. Their rows were not held out, so the score omits them."]
+    if times[outcome.rows].max() < first_held_out:
+        return [f"The subset has none of the {np.sum(times >= first_held_out):,} latest rows, as they were held out."]
+    return []
+
+
+def _near_copies(outcome: Outcome, examples: Examples) -> str:
+    where = "under other ids " if examples.has_ids else ""
+    return (
+        f"At least {outcome.share_with_near_copies:.0%} of the held-out rows have near-copies {where}among the rows to "
+        "train on, so the score may be far too high for new cases. If these are rows of one person, or versions of "
+        f"one item, give them one id in {named('keep_together')}."
+    )
 
 
 def warn_of_shortfalls(outcome: Outcome, examples: Examples, goal: Goal) -> None:
@@ -158,21 +211,28 @@ def warn_of_shortfalls(outcome: Outcome, examples: Examples, goal: Goal) -> None
         if not totals.all():
             left_out = listing((labels[code] for code in np.flatnonzero(totals == 0)), 30)
             warn_user(f"No row was selected from the {name} {left_out}. Select more rows.")
+    if outcome.share_with_near_copies:
+        warn_user(_near_copies(outcome, examples))
     if goal.parity is None:
         return
-    rates = outcome.chosen.rates if outcome.chosen else None
-    if rates is None:
-        warn_user(f"max_gap={goal.max_gap:g} was not checked. {outcome.notes[0]}", TargetNotReachedWarning)
-    elif rates.gap > goal.max_gap:
-        if rates.gap - goal.max_gap < 2 * rates.gap_error:
-            cure = (
-                f"A group is measured on too few rows ({rates.counts[rates.counts > 0].min():,}) to tell "
-                "so small a gap. Raise max_gap or validation_fraction, or merge small groups."
-            )
-        else:
-            cure = "Raise max_gap or n_samples. A model that cannot see the groups among X's columns may not get there."
-        warn_user(
-            f"max_gap={goal.max_gap:g} was not reached: the fairest subset found has a measured gap of "
-            f"{rates.gap:.3f} ± {rates.gap_error:.3f}. {cure}",
-            TargetNotReachedWarning,
+    limit = setting("max_gap", goal.max_gap)
+    if outcome.audit is None:
+        warn_user(f"{limit} was not checked. {outcome.notes[0]}", TargetNotReachedWarning)
+    elif outcome.audit.gap > goal.max_gap:
+        warn_user(f"{limit} was not reached: {_miss(outcome.audit, goal)}", TargetNotReachedWarning)
+
+
+def _miss(audit: Rates, goal: Goal) -> str:
+    if audit.gap_interval[0] <= goal.max_gap:
+        levers = advice(python="max_gap or validation_fraction", command="--max-gap")
+        cure = (
+            f"A group is measured on too few rows ({audit.counts[audit.counts > 0].min():,}) to tell so small a gap. "
+            f"Raise {levers}, or merge small groups."
         )
+    else:
+        cure = (
+            f"Raise {named('max_gap')} or {named('n_samples')}. "
+            "A model that cannot see the groups among its columns may not get there."
+        )
+    gap = _with_interval(audit.gap, audit.gap_interval)
+    return f"on rows that chose nothing, the subset's model has a gap of {gap}. {cure}"

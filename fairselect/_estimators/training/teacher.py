@@ -8,6 +8,7 @@ from sklearn import ensemble
 from threadpoolctl import threadpool_limits
 
 from fairselect._estimators.training.examples import Examples
+from fairselect._estimators.training.held_out import dealt
 from fairselect._estimators.training.networks import AveragedNetwork, mean_loss, predictions
 from fairselect._estimators.training.space import WIDEST
 from fairselect._utils.arrays import Array, Matrix, rank_within, read_rows
@@ -30,8 +31,8 @@ class Teacher:
     """Whether it predicts better than a constant does."""
 
 
-def teach(X: Matrix, space: Array, examples: Examples, pool: Array, seed: int) -> Teacher:
-    """Fit on the pool alone, so that the held-out rows stay a fair test of the subsets."""
+def teach(X: Matrix, space: Array, examples: Examples, candidates: Array, seed: int) -> Teacher:
+    """Fit on the candidates alone, so that the held-out rows stay a fair test of the subsets."""
     rng = np.random.default_rng(seed)
     n_classes = None if examples.is_regression else examples.n_classes
     target = examples.target
@@ -40,9 +41,9 @@ def teach(X: Matrix, space: Array, examples: Examples, pool: Array, seed: int) -
         target = ((target - centre) / spread).astype(np.float32)
 
     folds = np.arange(examples.n_rows) % _FOLDS
-    by_class = pool[np.lexsort((rng.random(len(pool)), examples.classes.codes[pool]))]
-    folds[by_class] = np.arange(len(pool)) % _FOLDS
-    training_rows = [_capped(pool[folds[pool] != fold], examples, rng) for fold in range(_FOLDS)]
+    by_class = candidates[np.lexsort((rng.random(len(candidates)), examples.classes.codes[candidates]))]
+    folds[by_class] = dealt(examples, by_class, _FOLDS)
+    training_rows = [_capped(candidates[folds[candidates] != fold], examples, rng) for fold in range(_FOLDS)]
 
     def run(job: tuple[str, int]) -> Array:
         kind, fold = job
@@ -54,11 +55,11 @@ def teach(X: Matrix, space: Array, examples: Examples, pool: Array, seed: int) -
             model = _model(kind, n_classes, target[rows], seed + fold).fit(read(rows), target[rows])
             parts = slices(len(others), _PREDICTED_AT_ONCE)
             predicted = np.concatenate([predictions(model, read(others[part]), n_classes) for part in parts])
-        return predicted if n_classes is None else _with_prior(predicted, target[rows], target[pool])
+        return predicted if n_classes is None else _with_prior(predicted, target[rows], target[candidates])
 
     begin_stage("Training the teacher")
     kinds = _kinds(X.shape[1], examples.n_classes)
-    jobs = [(kind, fold) for kind in kinds for fold in range(_FOLDS)]
+    jobs = [(kind, fold) for kind in kinds for fold in np.unique(folds).tolist()]
     shape = (examples.n_rows,) if n_classes is None else (examples.n_rows, n_classes)
     by_kind = {kind: np.empty(shape, np.float32) for kind in kinds}
     for done, ((kind, fold), predicted) in enumerate(zip(jobs, parallel_map(run, jobs), strict=True), 1):
@@ -66,9 +67,12 @@ def teach(X: Matrix, space: Array, examples: Examples, pool: Array, seed: int) -
         show_progress(done / len(jobs))
 
     first, last = by_kind[kinds[0]], by_kind[kinds[-1]]
-    losses = [mean_loss(first[pool] + part * (last[pool] - first[pool]), target[pool]) for part in _BLENDS]
+    losses = [
+        mean_loss(first[candidates] + part * (last[candidates] - first[candidates]), target[candidates])
+        for part in _BLENDS
+    ]
     blend = first + np.float32(_BLENDS[np.argmin(losses)]) * (last - first)
-    has_skill = _has_skill(blend[pool], target[pool])
+    has_skill = _has_skill(blend[candidates], target[candidates], examples.ids[candidates])
     return Teacher(centre + spread * blend.astype(float) if n_classes is None else blend, has_skill)
 
 
@@ -116,7 +120,7 @@ def _with_prior(probabilities: Array, sampled: Array, all_classes: Array) -> Arr
     return corrected / corrected.sum(axis=1, keepdims=True)
 
 
-def _has_skill(predicted: Array, target: Array) -> bool:
+def _has_skill(predicted: Array, target: Array, ids: Array) -> bool:
     """Whether predictions and labels go together by more than three standard errors."""
     if predicted.ndim == 1:
         products = (predicted - predicted.mean()) * (target - target.mean())
@@ -124,4 +128,5 @@ def _has_skill(predicted: Array, target: Array) -> bool:
         surprise = predicted - predicted.mean(axis=0)
         shares = np.bincount(target, minlength=predicted.shape[1]) / len(target)
         products = surprise[np.arange(len(target)), target] - surprise @ shares
-    return bool(products.mean() > 3 * products.std() / np.sqrt(len(target)))
+    by_id = np.bincount(ids, products - products.mean())  # the rows of one id err together
+    return bool(products.sum() > 3 * np.linalg.norm(by_id))

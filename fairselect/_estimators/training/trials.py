@@ -1,22 +1,23 @@
 """Judging a subset by rows that it could not take."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from fairselect._estimators.training.examples import Examples
+from fairselect._estimators.training.failures import TrialFailed
 from fairselect._estimators.training.fairness import Parity, Rates, stratum_accuracies
+from fairselect._estimators.training.held_out import Split, dealt
 from fairselect._estimators.training.recipes import Recipe
-from fairselect._estimators.training.sampling import apportion, highest
-from fairselect._estimators.training.student import Student, TrialFailed
+from fairselect._estimators.training.sampling import highest
+from fairselect._estimators.training.student import Student
 from fairselect._utils.arrays import Array
 
-_MOST_HELD_OUT = 10_000
 _LEAST_HELD_OUT = 10
 _PARTS = 8  # of the held-out rows, for a standard error
-_ROWS_FOR_A_RATE = 1000
-_SMALL_SUBSET = 0.15  # of the pool: what it leaves is still much like the data
+_ROWS_FOR_A_RATE = 3000
+_FOLDS = 4
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Trial:
     model: Any
     score: float
     rates: Rates | None
+    """On the rows that steer and choose, so the chosen trial's are too good."""
 
     @property
     def lowest_rate(self) -> float:
@@ -45,59 +47,75 @@ class Trial:
 
 
 class Examiner:
-    def __init__(self, student: Student, goal: Goal, fraction: float, rng: np.random.Generator) -> None:
-        examples = student.examples
-        self._student, self._goal = student, goal
-        self.held_out = _hold_out(examples, fraction, rng)
-        self.pool = np.setdiff1d(np.arange(examples.n_rows), self.held_out, assume_unique=True)
-        lacking = _ROWS_FOR_A_RATE - examples.table(self.held_out).sum(axis=1)
-        self._top_up = self.pool[highest(rng.random(len(self.pool)), examples.groups.codes[self.pool], lacking)]
+    def __init__(self, student: Student, goal: Goal, split: Split, rng: np.random.Generator) -> None:
+        self._student, self._examples, self._goal, self._split = student, student.examples, goal, split
+        self._top_up = self._more_rows_for_rates(rng.random(len(split.candidates)))
 
     @property
     def has_enough_rows(self) -> bool:
-        parity = self._goal.parity
-        if parity and len(np.unique(parity.examples.groups.codes[self.held_out[parity.counted(self.held_out)]])) < 2:
-            return False
-        return len(self.held_out) >= _LEAST_HELD_OUT
+        parity, split = self._goal.parity, self._split
+        if parity:
+            for rows in (np.r_[split.validation, self._top_up], split.audit):
+                if len(np.unique(self._examples.groups.codes[rows[parity.counted(rows)]])) < 2:
+                    return False
+        return len(split.validation) >= _LEAST_HELD_OUT
 
     def examine(self, recipe: Recipe, rows: Array) -> Trial:
         model = self._student.fit(rows)
-        return Trial(recipe, rows, model, self._student.score(model, self.held_out), self._rates(model, rows))
+        return Trial(recipe, rows, model, self._student.score(model, self._split.validation), self._rates(model, rows))
+
+    def audit(self, trial: Trial) -> Rates | None:
+        """The trial's rates on rows that played no part in making or choosing it."""
+        if not self._goal.is_fair:
+            return None
+        return self._measure(self._student.predict(trial.model, self._split.audit), self._split.audit)
 
     def gain(self, trial: Trial, baselines: list[Trial]) -> tuple[float, float]:
         """The score above the baselines' mean, and its standard error from the held-out rows and from the draws."""
         scores = [baseline.score for baseline in baselines]
-        between_draws = np.var(scores, ddof=1)
-        try:
+        from_rows = between_draws = np.var(scores, ddof=1)
+        with suppress(TrialFailed):  # some scores need every class, and a part may lack one
             differences = self._part_scores(trial) - np.mean(list(map(self._part_scores, baselines)), axis=0)
-            from_rows = np.var(differences, ddof=1) / _PARTS
-        except TrialFailed:  # some scores need every class, and a part may lack one
-            from_rows = between_draws
+            if len(differences) > 1:
+                from_rows = np.var(differences, ddof=1) / len(differences)
         return trial.score - float(np.mean(scores)), float(np.sqrt(from_rows + between_draws / len(scores)))
 
     def _part_scores(self, trial: Trial) -> Array:
-        return np.array([self._student.score(trial.model, self.held_out[part::_PARTS]) for part in range(_PARTS)])
+        rows = self._split.validation
+        parts = dealt(self._examples, rows, _PARTS)
+        return np.array([self._student.score(trial.model, rows[parts == part]) for part in np.unique(parts)])
+
+    def _more_rows_for_rates(self, priorities: Array) -> Array:
+        """Candidates for the groups whose validation rows alone would give a rate that is mostly noise."""
+        parity, candidates, validation = self._goal.parity, self._split.candidates, self._split.validation
+        if parity is None or self._examples.times is not None:  # earlier rows may have other rates
+            return candidates[:0]
+        groups = self._examples.groups.codes
+        present = np.bincount(groups[validation], parity.counted(validation), self._examples.n_groups)
+        counted = parity.counted(candidates)
+        return candidates[counted][
+            highest(priorities[counted], groups[candidates[counted]], _ROWS_FOR_A_RATE - present)
+        ]
 
     def _rates(self, model: Any, selected: Array) -> Rates | None:
-        student, parity, rows = self._student, self._goal.parity, self.held_out
-        if self._goal.worst_group:
-            return stratum_accuracies(student.examples, student.predict(model, rows), rows)
-        if parity is None:
+        if not self._goal.is_fair:
             return None
-        # A small group's held-out rows give a rate that is mostly noise. Its other unselected rows may help where
-        # labels play no part: recipes choose by label, so what they leave of one class is not like that class.
-        if not parity.among_positives and len(selected) <= _SMALL_SUBSET * len(self.pool):
-            rows = np.r_[rows, np.setdiff1d(self._top_up, selected)]
-        return parity.measure(student.predict(model, rows), rows)
+        rows = np.r_[self._split.validation, self._top_up]
+        predicted = self._student.predict(model, rows)
+        # Recipes choose by label, so the rows that they leave are not like the group. The selected ones must count
+        # too, and are predicted by models that did not see them.
+        ids = self._examples.ids
+        is_seen = np.isin(ids[rows], ids[selected])
+        fold_of_id = np.empty(ids.max() + 1, np.int64)
+        fold_of_id[ids[selected]] = dealt(self._examples, selected, _FOLDS)
+        for fold in np.unique(fold_of_id[ids[rows[is_seen]]]):
+            asked = is_seen & (fold_of_id[ids[rows]] == fold)
+            with suppress(TrialFailed):  # a tiny subset may lose a class with the fold
+                other_model = self._student.fit(selected[fold_of_id[ids[selected]] != fold])
+                predicted[asked] = self._student.predict(other_model, rows[asked])
+        return self._measure(predicted, rows)
 
-
-def _hold_out(examples: Examples, fraction: float, rng: np.random.Generator) -> Array:
-    """A stratified sample, in the order of its strata. It has a row of each class that can spare one."""
-    sizes = examples.table()
-    most = np.maximum(sizes - 1, 0)
-    least = np.zeros_like(sizes)
-    least[sizes.argmax(axis=0), np.arange(examples.n_classes)] = 1
-    total = min(round(fraction * examples.n_rows), _MOST_HELD_OUT, most.sum())
-    counts = apportion(total, sizes.ravel(), most.ravel(), least.ravel())
-    rows = rng.permutation(highest(rng.random(examples.n_rows), examples.strata, counts))
-    return rows[np.argsort(examples.strata[rows], kind="stable")]
+    def _measure(self, predicted: Array, rows: Array) -> Rates:
+        if self._goal.parity:
+            return self._goal.parity.measure(predicted, rows)
+        return stratum_accuracies(self._examples, predicted, rows)

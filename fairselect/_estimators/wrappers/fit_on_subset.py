@@ -18,10 +18,11 @@ from sklearn.utils.metadata_routing import (
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from fairselect._containers.kinds import count_rows, is_dask, is_pandas, take_rows
+from fairselect._containers.kinds import count_rows, is_pandas
+from fairselect._estimators.training.fit_params import checked_params, names_parameter, params_for_rows, subset
 from fairselect._estimators.training.selector import TrainingSelector
 from fairselect._estimators.wrappers.lost_classes import warn_of_lost_classes
-from fairselect._estimators.wrappers.weights import with_weights
+from fairselect._estimators.wrappers.weights import fit_with_weights, with_given_weights
 from fairselect._estimators.wrappers.wrapper import SelectorWrapper, is_routing
 from fairselect._inputs.arguments import FIT_ARGUMENTS, aligned
 from fairselect._inputs.labels import as_classes
@@ -48,8 +49,8 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
     estimator : a classifier, regressor or clusterer
         It sees all columns of X, those in the selector's ``group_by`` included.
     use_weights : bool, default=True
-        Pass the selector's ``weights_``, times any ``sample_weight``, if the estimator (or the last
-        step of a pipeline) takes ``sample_weight``.
+        Pass the selector's ``weights_``, times any ``sample_weight``, if the estimator takes ``sample_weight``,
+        or the model inside it does, as in a pipeline or a search.
 
     Attributes
     ----------
@@ -79,7 +80,7 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
 
         The selectors' own arguments, such as ``groups``, ``candidates`` and ``query``, go to the selector.
         ``sample_weight`` and all others go to the estimator, cut to the selected rows if they have an entry for
-        each row. With metadata routing, each gets what it requests.
+        each row, and to the trials of a `TrainingSelector`. With metadata routing, each gets what it requests.
         """
         self._check_selector()
         check_choice("use_weights", self.use_weights, (True, False))
@@ -90,36 +91,31 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
             routed = process_routing(self, "fit", **params)
             for_selector, params = routed.selector.fit, dict(routed.estimator.fit)
         else:
-            for_selector = {name: params.pop(name) for name in list(params) if _is_for_selector(name, estimator)}
+            for_selector = {
+                name: params.pop(name) for name in list(params) if _is_for_selector(name, selector, estimator)
+            }
         is_routed_to_both = params.get("sample_weight") is for_selector.get("sample_weight", False)
         n_rows = count_rows(X)
         y = aligned(y, "y", X, n_rows)
-        for name, value in params.items():
-            if name.endswith("sample_weight") and not (value is None or np.isscalar(value)):
-                params[name] = np.asarray(aligned(value, name, X, n_rows))
-                if params[name].ndim != 1:
-                    raise ValueError(f"{name} has shape {params[name].shape}, but needs one number for each row.")
+        params = checked_params(params, X, n_rows)
 
         if isinstance(selector, TrainingSelector):
-            if selector.estimator is None and (is_classifier(estimator) or is_regressor(estimator)):
-                selector.set_params(estimator=clone(estimator))
-            selector.fit(X, y, **for_selector)
+            _fit_with_trials(selector, estimator, X, y, for_selector, params)
         else:
             selector.fit(X, _labels_for_selector(estimator, y), **for_selector)
         rows = selector.indices_
         if not len(rows):
             raise ValueError("The selector chose no rows, so there is nothing to fit on. Raise its budget or target.")
-        params = {name: _subset(value, rows) if _has_rows(value, n_rows) else value for name, value in params.items()}
+        if is_classifier(estimator):  # before the fit, which a missing class may stop
+            warn_of_lost_classes(y, selector)
+        params = params_for_rows(params, rows, n_rows)
         # A TrainingSelector tried its rows without weights, and some models change even when all weights are 1.
         weights = selector.weights_ if self.use_weights and not isinstance(selector, TrainingSelector) else None
         if weights is not None and is_routed_to_both and hasattr(selector, "representative_"):
             del params["sample_weight"]  # each of weights_ is already a sum of these
-        params = with_weights(params, estimator, weights)
-        subset = _for_estimator(_subset(X, rows), selector, estimator)
+        chosen = _for_estimator(subset(X, rows), selector, estimator)
         with _explaining_text_columns(selector):
-            estimator.fit(subset, None if y is None else _subset(y, rows), **params)
-        if is_classifier(estimator):
-            warn_of_lost_classes(y, selector)
+            estimator = fit_with_weights(estimator, chosen, None if y is None else subset(y, rows), params, weights)
 
         fitted = {"selector_": selector, "estimator_": estimator}
         if get_tags(estimator).estimator_type == "clusterer" and hasattr(estimator, "predict"):
@@ -219,18 +215,28 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
         return getattr(self.estimator_, method)(X, *arguments, **params)
 
 
-def _is_for_selector(name: str, estimator: Any) -> bool:
+def _is_for_selector(name: str, selector: Any, estimator: Any) -> bool:
     """A model whose own ``fit`` names ``scores``, say, keeps it."""
     if name in _ALWAYS_FOR_SELECTOR:
         return True
-    return name in FIT_ARGUMENTS and name != "sample_weight" and not has_fit_parameter(estimator, name)
-
-
-def _has_rows(value: Any, n_rows: int) -> bool:
-    try:
-        return count_rows(value) == n_rows
-    except TypeError:
+    if name == "sample_weight" or has_fit_parameter(estimator, name):
         return False
+    return name in FIT_ARGUMENTS or has_fit_parameter(selector, name)
+
+
+def _fit_with_trials(
+    selector: TrainingSelector, estimator: Any, X: Any, y: Any, for_selector: Any, params: dict[str, Any]
+) -> None:
+    """The trials get the estimator's fit parameters or, if they use another model, those that it names."""
+    if selector.estimator is not None:
+        params = with_given_weights(params, selector.estimator)
+        params = {name: value for name, value in params.items() if names_parameter(selector.estimator, name)}
+    elif is_classifier(estimator) or is_regressor(estimator):
+        selector.set_params(estimator=clone(estimator))
+        params = with_given_weights(params, estimator)
+    else:
+        params = {}
+    selector.fit(X, y, **(params | dict(for_selector)))
 
 
 def _labels_for_selector(estimator: Any, y: Any) -> Any:
@@ -238,14 +244,6 @@ def _labels_for_selector(estimator: Any, y: Any) -> Any:
     if y is None or is_regressor(estimator):
         return None
     return as_classes(y) if is_classifier(estimator) else y
-
-
-def _subset(value: Any, rows: Array) -> Any:
-    if not is_dask(value):
-        return take_rows(value, rows)
-    from fairselect._dask import take_lazily
-
-    return take_lazily(value, rows).compute()
 
 
 def _for_estimator(X: Any, selector: Any, estimator: Any) -> Any:
