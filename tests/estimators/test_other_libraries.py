@@ -133,6 +133,7 @@ WRAPPED = {
         make_pipeline(TransformedTargetRegressor(SCALED)),
         lambda fitted: fitted[-1].regressor_[-1],
     ),
+    "vote": (VotingRegressor([("a", Recorder())]), lambda fitted: fitted.estimators_[0]),
     "outputs": (MultiOutputRegressor(SCALED), lambda fitted: fitted.estimators_[1][-1]),
 }
 
@@ -140,7 +141,8 @@ WRAPPED = {
 @pytest.mark.parametrize(("model", "innermost"), WRAPPED.values(), ids=WRAPPED)
 @pytest.mark.parametrize("given", [None, WEIGHTS], ids=["ours", "both"])
 def test_weights_reach_a_model_inside_a_wrapper(model, innermost, given):
-    wrapper = FitOnSubset(COVER, model).fit(X, X[:, :2], sample_weight=given)
+    y = X[:, :2] if isinstance(model, MultiOutputRegressor) else X[:, 0]
+    wrapper = FitOnSubset(COVER, model).fit(X, y, sample_weight=given)
     expected = wrapper.selector_.weights_ * (1 if given is None else given[wrapper.selector_.indices_])
     np.testing.assert_allclose(innermost(wrapper.estimator_).weights_, expected)
 

@@ -68,14 +68,20 @@ def _weight_parameters(estimator: Any) -> list[str]:
     if is_routing():
         is_requested = get_routing_for_object(estimator).consumes("fit", ["sample_weight"])
         return ["sample_weight"] if is_requested else names
+    if isinstance(getattr(estimator, "estimators", None), list) and _takes_any_keyword(estimator):
+        return ["sample_weight"]  # a vote or a stack, which hands them to each of its models
     inner = _inner(estimator)
     if inner is None:
         return names
     if isinstance(estimator, Pipeline):
         return [f"{estimator.steps[-1][0]}__{name}" for name in _weight_parameters(inner)]
-    if any(parameter.kind is Parameter.VAR_KEYWORD for parameter in signature(estimator.fit).parameters.values()):
+    if _takes_any_keyword(estimator):
         return list(dict.fromkeys([*_weight_parameters(inner), *names]))
     return names
+
+
+def _takes_any_keyword(estimator: Any) -> bool:
+    return any(parameter.kind is Parameter.VAR_KEYWORD for parameter in signature(estimator.fit).parameters.values())
 
 
 def _inner(estimator: Any) -> Any:
