@@ -4,6 +4,7 @@ from fairselect import algorithms, objectives
 from fairselect._estimators.budget import KnapsackPartitionSelector, NonmonotoneCoverSelector
 from fairselect._estimators.evaluation.selector import EvaluationSelector
 from fairselect._estimators.fair import FairCoverSelector
+from fairselect._estimators.labeling.selector import LabelingSelector
 from fairselect._estimators.quota import QuotaSelector
 from fairselect._estimators.streaming.estimator import StreamingSelector
 from fairselect._estimators.training.selector import TrainingSelector
@@ -24,6 +25,7 @@ __all__ = [
     "FitOnSubset",
     "GroupReport",
     "KnapsackPartitionSelector",
+    "LabelingSelector",
     "NonmonotoneCoverSelector",
     "QuotaSelector",
     "Report",
