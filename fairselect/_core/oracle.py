@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol, TypeVar, runtime_checkable
 import numpy as np
 
 from fairselect._core.data import Data
+from fairselect._core.ground_set import GroundSet
 from fairselect._core.values import Evaluation, ModularBound, ValueRange
 from fairselect._utils.arrays import Array
 
@@ -258,3 +259,14 @@ class HasReference(Protocol):
 class HasClients(Protocol):
     def summary(self, is_kept: Array) -> tuple[Array, Array]:
         """These rows and any more that it takes to represent every client, with the weight that each stands for."""
+
+
+@runtime_checkable
+class HasFullCover(Protocol):
+    """For an oracle whose selections may hold most rows, too many to add one at a time. None declines."""
+
+    def full_cover(self, ground: GroundSet, refine: float, seed: int) -> Array | None:
+        """Few rows that reach the highest value, whatever their groups and costs."""
+
+    def ranked(self, rows: Array) -> Array | None:
+        """The rows, most useful first, with the groups interleaved in proportion."""

@@ -3,12 +3,14 @@
 import numpy as np
 
 from fairselect._core.constraint import ConstraintPath
+from fairselect._core.oracle import HasFullCover
 from fairselect._core.request import Target
 from fairselect._core.values import Solution
 from fairselect._solvers.greedy_cover import filled, greedy_cover, topped_up
 from fairselect._solvers.maximize import improved, pruned
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.search.driver import LocalSearch, allowance
+from fairselect._utils.arrays import Array
 from fairselect._utils.threads import begin_stage
 
 _FIRST_STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE = 0.01, 0.1, 1e-4
@@ -20,6 +22,8 @@ _PATIENCE = 1 / 32
 def cover(problem: Problem, path: ConstraintPath, target: Target, refine: float, seed: int) -> Solution:
     """The smallest selection found that reaches the target, or else one of the highest value found."""
     begin_stage("Selecting")
+    if target.value >= target.ceiling and (rows := _full_cover(problem, path, refine, seed)) is not None:
+        return Solution(rows, target.ceiling)
     wanted = problem.just_below(min(target.value, target.ceiling))
     best = greedy_cover(problem, path, wanted)
     if problem.true_value(best) < wanted:
@@ -32,6 +36,16 @@ def cover(problem: Problem, path: ConstraintPath, target: Target, refine: float,
         wanted = min(wanted, problem.just_below(problem.true_value(best)))
     best = filled(problem, path, best)
     return _refined(problem, path, best, wanted, refine, seed) if refine else best
+
+
+def _full_cover(problem: Problem, path: ConstraintPath, refine: float, seed: int) -> Array | None:
+    """The oracle's own, if that happens to meet the shares."""
+    if not isinstance(problem.oracle, HasFullCover) or problem.ground.has_unequal_costs:
+        return None
+    rows = problem.oracle.full_cover(problem.ground, refine, seed)
+    if rows is None or np.isinf(level := path.level_of(rows)):
+        return None
+    return rows if path.constraint(level).allows(problem.ground, rows) else None
 
 
 def _refined(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fairselect._constraints.partition import PartitionConstraint
-from fairselect._core.oracle import HasSearchState
+from fairselect._core.oracle import HasFullCover, HasSearchState
 from fairselect._core.values import Solution
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.queue import LazyQueue
@@ -92,6 +92,8 @@ def rank(problem: Problem, rows: Array) -> Array:
     is_plain = problem.n_groups == 1 and not len(ground.initial) and not ground.has_unequal_costs
     if is_plain and np.array_equal(rows, problem.latest_order):  # greedy chose them in that order
         return rows
+    if isinstance(problem.oracle, HasFullCover) and (ranked := problem.oracle.ranked(rows)) is not None:
+        return ranked
     is_selected = np.bincount(rows, minlength=problem.n_rows) > 0
     ranking = Problem(
         problem.oracle, replace(ground, costs=np.ones(problem.n_rows), initial=rows[:0], is_candidate=is_selected)

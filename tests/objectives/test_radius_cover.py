@@ -230,9 +230,3 @@ def test_fashion_mnist_is_deduplicated_within_half_a_percent_of_the_optimum():
 def test_bad_parameters_are_named(objective, message):
     with pytest.raises(ValueError, match=message):
         FairCoverSelector(objective, coverage=1.0).fit(X)
-
-
-def test_dask_is_refused_by_name():
-    array = pytest.importorskip("dask.array").from_array(X, chunks=5)
-    with pytest.raises(ValueError, match="RadiusCover cannot be split over a Dask"):
-        deduplicated(array, RADIUS)

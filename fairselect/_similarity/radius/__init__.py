@@ -1,1 +1,1 @@
-"""All pairs of rows within a radius, exactly."""
+"""Pairs of rows within a radius: all of them, or for very many rows nearly all."""

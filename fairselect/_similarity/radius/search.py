@@ -16,6 +16,7 @@ Result = TypeVar("Result")
 
 _LEAF_ROWS, _SPARSE_LEAF_ROWS = 512, 1024
 _BOX_AXES = 32
+_FAR = 1e30
 _TINY = 1e-35
 """Squares below this may have been lost to underflow."""
 
@@ -35,9 +36,9 @@ class _Leaf(NamedTuple):
 
 
 class RadiusSearch:
-    def __init__(self, metric: Metric, n_pairs: float) -> None:
-        self.metric, self.sketches = metric, sketches_of(metric, n_pairs)
-        self._reach = min(metric.reach / self.sketches.unit**2, 1e30)
+    def __init__(self, metric: Metric, n_pairs: float, in_cells: bool = False) -> None:
+        self.metric, self.sketches = metric, sketches_of(metric, n_pairs, in_cells)
+        self._reach = min(metric.reach / self.sketches.unit**2, _FAR)
         width = self.sketches.coordinates.shape[1]
         self.pair_cost = 10.0 if metric.is_sparse else 0.5 + 0.03 * width
         """Nanoseconds, roughly."""
@@ -49,10 +50,10 @@ class RadiusSearch:
 
         With ``right=None``, the left rows are compared with each other, and a pair comes one way round or both.
         """
+        if not len(left) or (right is not None and not len(right)):
+            return
         lefts = self._leaves(left)
         rights = lefts if right is None else self._leaves(right)
-        if not lefts or not rights:
-            return
         boxes = None if self.metric.is_sparse else np.array([_box(leaf) for leaf in rights])
         largest_norms = np.array([leaf.norms.max() for leaf in rights])
 
@@ -108,6 +109,24 @@ class RadiusSearch:
         list(self.map_leaves(left, right, add_up))
         return totals
 
+    def suspects(self, cells: list[Array]) -> Array:
+        """The pairs within each cell that their sketches do not rule out, each once, as an array of two rows."""
+        rows = np.concatenate([np.empty(0, np.int64), *cells])
+        coordinates = self.sketches.coordinates.take(rows, axis=0)
+        others = coordinates.copy()  # A product with its own transpose takes a slower routine.
+        norms = ((1 - self.sketches.error) * self.sketches.norms[rows]).astype(coordinates.dtype)
+        firsts, seconds, start = [rows[:0]], [rows[:0]], 0
+        for cell in cells:
+            own = slice(start, start + len(cell))
+            products = coordinates[own] @ others[own].T
+            products.ravel()[:: len(cell) + 1] = -_FAR
+            left, right, _ = _close_pairs(products, norms[own], norms[own], self._reach)
+            firsts.append(cell[left])
+            seconds.append(cell[right])
+            start = own.stop
+        pairs = np.array([np.concatenate(firsts), np.concatenate(seconds)])
+        return pairs[:, pairs[0] < pairs[1]]
+
     def _compare(self, one: _Leaf, other: _Leaf, left: Array, right: Array) -> Pairs | None:
         products = one.coordinates @ other.coordinates.T
         products = products.toarray(order="C") if self.metric.is_sparse else products
@@ -133,7 +152,7 @@ class RadiusSearch:
         if self.metric.is_sparse:
             parts = [places[part] for part in slices(len(rows), _SPARSE_LEAF_ROWS)]
         else:
-            parts = _halved(coordinates[rows, :_BOX_AXES], places) if len(rows) else []
+            parts = _halved(coordinates[rows, :_BOX_AXES], places)
         return [_Leaf(part, coordinates[rows[part]], norms[rows[part]]) for part in parts]
 
 

@@ -19,6 +19,8 @@ _LEAST_PAIRS = 1e7
 """Fewer pairs do not repay finding the components."""
 _PRODUCT_COST, _CHECK_COST, _CHECK_COST_PER_COLUMN = 0.03, 40.0, 0.4
 """Nanoseconds for one column of one pair of sketches, and for measuring a pair that they let through."""
+_CHECKS_IN_CELLS = 30
+"""Pairs within a cell get through about this many times as often as random ones."""
 _FLOAT32_ROOM = 1e-3
 """float32 serves if its rounding lets through no more than about this part of all pairs."""
 
@@ -35,7 +37,8 @@ class Sketches(NamedTuple):
     """Nothing was left out, so a pair that is well within the radius needs no second look."""
 
 
-def sketches_of(metric: Metric, n_pairs: float) -> Sketches:
+def sketches_of(metric: Metric, n_pairs: float, in_cells: bool) -> Sketches:
+    """``in_cells`` says that only rows which lie fairly close will be compared."""
     n_rows, n_columns = metric.X.shape
     has_no_zero_rows = not metric.is_zero.any()  # they count as further away than they lie
     if metric.is_sparse:
@@ -45,7 +48,9 @@ def sketches_of(metric: Metric, n_pairs: float) -> Sketches:
 
     sample = metric.read(fixed_sample(n_rows, _SAMPLE_ROWS))
     origin = sample.mean(axis=0)
-    axes, dtype = _plan(sample - origin, metric.reach) if n_pairs > _LEAST_PAIRS else (None, np.float64)
+    axes, dtype = None, np.float64
+    if n_pairs > _LEAST_PAIRS or in_cells:
+        axes, dtype = _plan(sample - origin, metric.reach, _CHECKS_IN_CELLS if in_cells else 1)
     unit = max(float(np.abs(metric.read(rows) - origin).max()) for rows in row_chunks(metric.X)) or 1.0
     coordinates = np.empty((n_rows, n_columns if axes is None else axes.shape[1] + 1), dtype)
 
@@ -58,7 +63,7 @@ def sketches_of(metric: Metric, n_pairs: float) -> Sketches:
     return Sketches(coordinates, norms, _error(coordinates.shape[1], dtype), unit, axes is None and has_no_zero_rows)
 
 
-def _plan(sample: Array, reach: float) -> tuple[Array | None, type]:
+def _plan(sample: Array, reach: float, check_factor: float) -> tuple[Array | None, type]:
     """The components, or None for all columns, and the type of number with which the search is quickest."""
     n_columns, distances = sample.shape[1], _pair_distances(sample)
     blur = 2 * _error(min(n_columns, _WIDTHS[-1]), np.float32) * row_norms(sample, squared=True).mean()
@@ -70,7 +75,7 @@ def _plan(sample: Array, reach: float) -> tuple[Array | None, type]:
         components = randomized_svd(sample, widths[-1], n_iter=2, random_state=0)[2].T
         for width in widths:
             passing = np.mean(_pair_distances(_projected(sample, components[:, :width])) <= reach + blur)
-            cost = _PRODUCT_COST * width + passing * (_CHECK_COST + _CHECK_COST_PER_COLUMN * n_columns)
+            cost = _PRODUCT_COST * width + check_factor * passing * (_CHECK_COST + _CHECK_COST_PER_COLUMN * n_columns)
             if cost < least_cost:
                 best, least_cost = components[:, :width], cost
     return best, dtype

@@ -1,25 +1,40 @@
-"""Which clients each candidate covers: as a graph for the solvers, and exactly for what is reported."""
+"""Which clients each row covers, as a graph."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from fairselect._core.clients import Clients, all_rows
 from fairselect._core.data import Data
-from fairselect._similarity.radius.metric import Metric
-from fairselect._similarity.radius.search import Pairs, RadiusSearch
-from fairselect._utils.arrays import Array, fixed_sample, rank_within
+from fairselect._utils.arrays import Array
 from fairselect._utils.compiling import compiled
-from fairselect._utils.threads import begin_stage, slices
+from fairselect._utils.threads import slices
 
 _LEAST_EDGES, _EDGES_PER_ROW, _BYTES_PER_EDGE = 2**23, 32, 64
 _LEAST_EDGES_PER_ROW = 8
-_HITS_AT_THE_CAP = 4
-"""Degrees are estimated on a sample, of which a row with the highest degree that is spared sees this many."""
 _PAIRS_AT_A_TIME = 2**20
 _NONE = np.iinfo(np.int64).max
+
+APPROXIMATE = (
+    "With so many rows the search for close pairs was approximate, so a few near-duplicates may have been kept. "
+    "Each row that counts as covered was measured against its representative."
+)
+
+
+def edge_budget(n_rows: int, memory: int) -> int:
+    """``n_rows`` counts servers and clients."""
+    return max(min(_LEAST_EDGES + _EDGES_PER_ROW * n_rows, memory // _BYTES_PER_EDGE), _LEAST_EDGES_PER_ROW * n_rows)
+
+
+def may_approximate(data: Data) -> bool:
+    """Only where a missed pair cannot make a figure wrong: every row is to be covered, and can cover itself."""
+    return data.coverage == 1 and data.is_candidate is None and data.query is None
+
+
+def as_graph(servers: Array, clients: Array, shape: tuple[int, int]) -> Any:
+    entries = np.ones(len(servers), bool), (servers.astype(np.int32), clients.astype(np.int32))
+    return sparse.csr_array(entries, shape)
 
 
 class Served(NamedTuple):
@@ -29,23 +44,31 @@ class Served(NamedTuple):
     nearest: Array
 
 
+class Nearest:
+    """Works out `Served` from the pairs of clients and selected rows, in any order."""
+
+    def __init__(self, n_clients: int) -> None:
+        self._first, self._nearest = np.full(n_clients, _NONE), np.full(n_clients, -1)
+        self._least = np.full(n_clients, np.inf)
+
+    def note(self, places: Array, turns: Array, distances: Array) -> None:
+        _note(places, turns, distances, self._first, self._nearest, self._least)
+
+    def served(self) -> Served:
+        return Served(np.where(self._first == _NONE, -1, self._first), self._nearest)
+
+
 class Balls:
-    def __init__(self, data: Data, radius: float, metric: str) -> None:
-        begin_stage("Comparing rows")
-        clients = Clients(data)
-        self.data, self.clients, self.are_queries = data, clients.rows, clients.are_queries
-        self.description = f"within {radius:g} in {metric} distance"
-        n_pairs = len(self.clients) * (len(data.candidates) + len(clients.existing))
-        self.search = RadiusSearch(Metric(all_rows(data), radius, metric == "cosine"), n_pairs)
-        self.is_overlap = self.search.weight_within(self.clients, clients.existing, np.ones(len(clients.existing))) > 0
+    """The clients are all rows of ``data``, or its queries. A row's place among the clients is its number."""
+
+    def __init__(self, data: Data, whole: Any, is_overlap: Array, measure: Callable[[Array, Array], Array]) -> None:
+        """``whole`` has rows by clients, and ``measure`` the distances of some of those pairs."""
+        self.data, self.whole, self.measure = data, whole, measure
+        self.are_queries = data.query is not None
+        self.is_overlap = is_overlap
         """The clients that existing rows cover."""
-        self.weights = clients.weights * ~self.is_overlap
-        n_rows = data.n_rows + len(self.clients)
-        wanted = min(_LEAST_EDGES + _EDGES_PER_ROW * n_rows, data.memory // _BYTES_PER_EDGE)
-        self.most_edges = max(wanted, _LEAST_EDGES_PER_ROW * n_rows)
-        graph = self.search.graph(data.candidates, self.clients, self.most_edges)
-        self.whole = None if graph is None else self.by_row(graph, data.candidates)
-        """Rows of X by clients, if the pairs fit in memory."""
+        self.weights = (np.ones(len(is_overlap)) if self.are_queries else data.weights) * ~is_overlap
+        self.notes: list[str] = []
 
     def edges(self) -> tuple[Any, Array]:
         """The graph that the solvers see, and the rows that have all their edges in it.
@@ -53,41 +76,40 @@ class Balls:
         It reaches every client that any candidate does. A row that overlaps with the existing ones has no edges
         beyond what that takes, so it is the last to be chosen.
         """
-        servers = self.data.candidates
+        servers = candidates = self.data.candidates
         if not self.are_queries:
             servers = servers[~self.is_overlap[servers]]
-        if self.whole is None:
-            kept = servers[self.thinned(servers, self.clients, self.data.groups[servers])]
-            edges = self.by_row(self.search.graph(kept, self.clients), kept)
-        elif len(servers) < len(self.data.candidates):
-            kept, edges = servers, self.by_row(self.whole[servers], servers)
-        else:
+        if self.whole is not None and len(servers) == len(candidates):
             return self.whole, servers
+        edges, kept = self._stored_edges(servers)
         if not self.are_queries:
-            edges = edges + self._links(servers, servers)
-        for rows in (servers, np.setdiff1d(self.data.candidates, servers)):
-            is_reached = np.bincount(edges.indices, minlength=len(self.clients)) > 0
-            orphans = np.flatnonzero(~is_reached & (self.weights > 0))
-            nearest = self._searched(rows, orphans).nearest
-            edges = edges + self._links(rows[nearest[nearest >= 0]], orphans[nearest >= 0])
+            edges = edges + as_graph(servers, servers, edges.shape)
+        for rows in (servers, np.setdiff1d(candidates, servers)):
+            is_reached = np.bincount(edges.indices, minlength=edges.shape[1]) > 0
+            if len(orphans := np.flatnonzero(~is_reached & (self.weights > 0))):
+                nearest = self.serve(rows, orphans).nearest
+                edges = edges + as_graph(rows[nearest[nearest >= 0]], orphans[nearest >= 0], edges.shape)
         return edges, kept
 
-    def thinned(self, rows: Array, others: Array, groups: Array | None = None) -> Array:
-        """A mask of the rows, whose pairs with the others fit in memory. The more pairs, the lower a row's chance.
+    def serve(self, order: Array, places: Array | slice = slice(None)) -> Served:
+        """For the clients at these places."""
+        nearest, edges = Nearest(len(self.weights)), self.whole[order].tocoo()
+        has_choice = np.bincount(edges.col, minlength=len(self.weights)) > 1
+        for part in slices(edges.nnz, _PAIRS_AT_A_TIME):
+            turns, clients = edges.row[part].astype(np.int64), edges.col[part].astype(np.int64)
+            distances = np.zeros(len(turns))
+            if (is_open := has_choice[clients]).any():
+                distances[is_open] = self.measure(order[turns[is_open]], clients[is_open])
+            nearest.note(clients, turns, distances)
+        return Served(*(values[places] for values in nearest.served()))
 
-        Each of the others so keeps about as many partners as memory allows, and sparse regions lose none.
-        """
-        if not len(rows):
-            return np.zeros(0, bool)
-        cap = self.most_edges / 2 / len(rows)
-        sample = others[fixed_sample(len(others), int(_HITS_AT_THE_CAP * len(others) / cap) + 1)]
-        degrees = self.search.weight_within(rows, sample, np.full(len(sample), len(others) / len(sample)))
-        draws = np.random.default_rng(0).random(len(rows))
-        is_kept = draws * degrees <= cap
-        if groups is not None:  # a small group needs good rows to choose from too
-            per_group = self.most_edges / 4 / max(degrees.mean(), 1) / self.data.n_groups
-            is_kept |= rank_within(groups, draws) < int(per_group)
-        return is_kept
+    def gains(self, rows: Array, weights: Array) -> Array | None:
+        """The weight of the clients in each row's ball, unless that takes too long to find."""
+        return (self.whole @ weights)[rows]
+
+    def sample(self) -> tuple[Any, Array]:
+        """All the edges of as many clients as fit in memory, and a mask of those clients."""
+        return self.whole, np.ones(len(self.weights), bool)
 
     def by_row(self, graph: Any, rows: Array) -> Any:
         """The graph of some ascending rows, with an empty row for each other row of X."""
@@ -96,33 +118,20 @@ class Balls:
         starts = np.cumsum(lengths, dtype=lengths.dtype)
         return sparse.csr_array((graph.data, graph.indices, starts), (self.data.n_rows, graph.shape[1]))
 
-    def serve(self, order: Array) -> Served:
-        if self.whole is None:
-            return self._searched(order, np.arange(len(self.clients)))
-        first, nearest, least = _unserved(len(self.clients))
-        edges = self.whole[order].tocoo()
-        for part in slices(edges.nnz, _PAIRS_AT_A_TIME):
-            turns, places = edges.row[part].astype(np.int64), edges.col[part].astype(np.int64)
-            _note(places, turns, self.search.metric.between(self.clients[places], order[turns]), first, nearest, least)
-        return Served(np.where(first == _NONE, -1, first), nearest)
-
-    def _searched(self, order: Array, places: Array) -> Served:
-        first, nearest, least = _unserved(len(places))
-
-        def note(tiles: Iterator[Pairs]) -> None:
-            for pairs in tiles:
-                _note(*pairs, first, nearest, least)
-
-        list(self.search.map_leaves(self.clients[places], order, note))
-        return Served(np.where(first == _NONE, -1, first), nearest)
-
-    def _links(self, rows: Array, places: Array) -> Any:
-        entries = np.ones(len(rows), bool), (rows.astype(np.int32), places.astype(np.int32))
-        return sparse.csr_array(entries, (self.data.n_rows, len(self.clients)))
+    def _stored_edges(self, servers: Array) -> tuple[Any, Array]:
+        return self.by_row(self.whole[servers], servers), servers
 
 
-def _unserved(n_clients: int) -> tuple[Array, Array, Array]:
-    return np.full(n_clients, _NONE), np.full(n_clients, -1), np.full(n_clients, np.inf)
+class ListedBalls(Balls):
+    """From pairs of different rows that were found elsewhere."""
+
+    def __init__(self, data: Data, servers: Array, places: Array, distances: Array, is_overlap: Array) -> None:
+        shape = data.n_rows, len(is_overlap)
+        whole = as_graph(servers, places, shape)
+        if data.query is None:
+            whole = whole + as_graph(data.candidates, data.candidates, shape)
+        lookup = sparse.csr_array((distances, (servers, places)), shape)
+        super().__init__(data, whole, is_overlap, lambda rows, clients: lookup[rows, clients])
 
 
 @compiled

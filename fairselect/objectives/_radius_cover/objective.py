@@ -6,9 +6,11 @@ import numpy as np
 
 from fairselect._core.data import Data
 from fairselect._core.oracle import Oracle
+from fairselect._core.shard import ShardedObjective, Shards
 from fairselect.objectives._base import BuiltinObjective
-from fairselect.objectives._radius_cover.balls import Balls
 from fairselect.objectives._radius_cover.oracle import RadiusOracle
+from fairselect.objectives._radius_cover.searched import search_balls
+from fairselect.objectives._radius_cover.sharded import ShardedRadiusCover
 
 _METRICS = ("euclidean", "cosine")
 
@@ -19,6 +21,9 @@ class RadiusCover(BuiltinObjective):
     With ``coverage=1.0`` it removes near-duplicates: it keeps as few rows as it can, such that every row has a kept
     row within the radius. The selector's ``representative_`` names the nearest. With ``existing``, the rows within the
     radius of an existing row are left out too, unless the request cannot be met without them.
+
+    Beyond 100,000 rows, the search for close pairs under ``coverage=1.0`` is approximate. It may then keep a few rows
+    too many, but drops none that has no kept row within the radius.
 
     Parameters
     ----------
@@ -48,10 +53,13 @@ class RadiusCover(BuiltinObjective):
             raise ValueError(f"metric must be one of {list(_METRICS)}, got {self.metric!r}.")
 
     def _oracle(self, data: Data) -> Oracle:
-        return RadiusOracle(Balls(data, float(self.radius), self.metric))
+        return RadiusOracle(search_balls(data, float(self.radius), self.metric == "cosine"), self._description())
 
-    def _why_not_shardable(self) -> str:
-        return "a row covers rows of every other partition"
+    def _sharded(self, shards: Shards) -> ShardedObjective:
+        return ShardedRadiusCover(self, shards)
+
+    def _description(self) -> str:
+        return f"within {float(self.radius):g} in {self.metric} distance"
 
     def _why_not_streamable(self) -> str:
         return "what a row covers depends on rows that the stream no longer holds"
