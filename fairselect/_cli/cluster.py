@@ -1,16 +1,21 @@
 """The command on Dask: on the cluster that ``--scheduler`` names, or else on this machine's threads."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
 from fairselect._cli.files.table_file import Piece, Table, TableFile
 from fairselect._tables.columns import Column
 from fairselect._utils.extras import needs_extra
+from fairselect._utils.progress import progress_bar
 
 _SECONDS_TO_CONNECT = 10
+_PIECES_AHEAD_PER_THREAD = 2
 
 
 @contextmanager
@@ -35,6 +40,21 @@ def connected(address: str | None) -> Iterator[None]:
         except TimeoutError:
             raise OSError(f"The cluster at {address!r} has no worker. Start one with `dask worker`.") from None
         yield
+
+
+def on_workers(function: Callable[[Piece], Any], pieces: Sequence[Piece], verbose: Any) -> Iterator[Any]:
+    """The results in order. Few tasks run ahead, so that the results need not fit in the cluster's memory."""
+    from distributed import get_client
+
+    client = get_client()
+    most_ahead = _PIECES_AHEAD_PER_THREAD * max(sum(client.nthreads().values()), 1)
+    pending: deque[Any] = deque()
+    with progress_bar(verbose, "Reading", len(pieces), "piece") as bar:
+        for number, piece in enumerate(pieces, 1):
+            pending.append(client.submit(partial(function, piece), key=f"read-{uuid4().hex}"))
+            while pending and (len(pending) > most_ahead or number == len(pieces)):
+                yield pending.popleft().result()
+                bar.update()
 
 
 def dask_frame(source: TableFile, names: Sequence[str], prepare: Callable[[Table], Table], sample: Table) -> Any:

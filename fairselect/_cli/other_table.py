@@ -5,12 +5,13 @@ from pathlib import Path
 
 from fairselect._cli.console import tell
 from fairselect._cli.files.formats import open_table
-from fairselect._cli.files.table_file import Table, joined
+from fairselect._cli.files.table_file import Cells, Table, joined
 from fairselect._cli.loading import chunks_with_progress, load
 from fairselect._cli.names import find_name
 from fairselect._cli.options import Options
 from fairselect._cli.styles import Styles
 from fairselect._tables.kinds import parsed
+from fairselect._utils.arrays import Array
 
 
 class OtherTable:
@@ -34,6 +35,14 @@ class OtherTable:
             sample = load(self._source, list(measured), options, is_sample=True, observe=lambda chunk: None)
             must_know = [own for own, name in measured.items() if name in needed]
             self._styles = Styles(sample, self._source, options, must_know, exact=must_know).by_column
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._own_names)
+
+    def take(self, positions: Array) -> Cells:
+        cells = self._source.take(positions)
+        return {name: cells[own] for name, own in self._own_names.items()}
 
     def chunks(self) -> Iterator[Table]:
         for chunk in chunks_with_progress(self._source, list(self._own_names.values()), "Reading", self._options):

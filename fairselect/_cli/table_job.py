@@ -172,6 +172,8 @@ class TableJob:
         if self.roles.groups:
             totals["Groups"] = "by " + ", ".join(self.roles.groups) + ", each by itself" * bool(self.options.marginals)
         notes = self.encoder.notes_ | self.roles.notes
+        if self.options.dedupe:  # It compares each column in a way of its own.
+            notes |= report.columns or {}
         remarks = []
         if self.is_streamed and count_rows(self.table) < self.n_rows:
             remarks.append(f"The columns are described from a sample of {count_rows(self.table):,} rows.")

@@ -90,7 +90,7 @@ def test_many_kept_rows_are_ranked_by_use_and_meet_their_shares():
     assert (np.diff(selector.gains_) <= 0).all() and selector.gains_.sum() == len(X)
     selector = deduplicated(X, 0.05, "cosine", groups=groups)
     assert_each_drop_is_right(selector, X, 0.05)
-    assert groups[selector.indices_[:400]].sum() == pytest.approx(400 * groups[selector.indices_].mean(), abs=1)
+    assert groups[selector.ranking_[:400]].sum() == pytest.approx(400 * groups[selector.indices_].mean(), abs=1)
 
 
 DATA = clustered(300, 4)

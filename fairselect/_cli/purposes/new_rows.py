@@ -35,19 +35,26 @@ def new_rows(job: TableJob, existing: Table | None) -> NewRows:
     if n_samples and n_samples > n_new:
         n_samples = n_new
         notes.append(f"Only {n_new:,} other rows are left, so all of them are chosen." if n_new else "No row is left.")
-    if job.options.marginals:
-        masses_by_column, supply_by_column = job.grouping.by_column(masses), job.grouping.by_column(supply)
-        rules, spent = {}, []
-        for name in masses_by_column:
-            rule = shares if isinstance(shares, str) else shares[name]
-            rules[name], labels = within_supply(rule, masses_by_column[name], supply_by_column[name], n_samples)
-            spent += [f"{name}:{label}" for label in labels]
-        shares = rules
-    else:
-        shares, spent = within_supply(shares, masses, supply, n_samples)
+    shares, spent = within_reach(job, n_samples, masses, supply)
     if spent and n_new and job.roles.groups:
         notes.append(f"The groups {listing(spent)} ran out of new rows, so the others got more than their shares.")
     return NewRows(is_new, n_samples, shares, notes)
+
+
+def within_reach(
+    job: TableJob, n_samples: int | None, masses: Counter[Any], supply: Counter[Any]
+) -> tuple[Any, list[Any]]:
+    """The job's shares, lowered for the groups that have too few rows to give, and those groups."""
+    shares = job.shares()
+    if not job.options.marginals:
+        return within_supply(shares, masses, supply, n_samples)
+    masses_by_column, supply_by_column = job.grouping.by_column(masses), job.grouping.by_column(supply)
+    rules, spent = {}, []
+    for name in masses_by_column:
+        rule = shares if isinstance(shares, str) else shares[name]
+        rules[name], labels = within_supply(rule, masses_by_column[name], supply_by_column[name], n_samples)
+        spent += [f"{name}:{label}" for label in labels]
+    return rules, spent
 
 
 def _survey(job: TableJob, existing: Table) -> tuple[Array, Counter[Any], Counter[Any]]:

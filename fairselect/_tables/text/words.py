@@ -12,8 +12,8 @@ _PUNCTUATION = r"!-/:-@\[-`{-~¡«»¿\u060c\u061f\u0964\u2000-\u206f\u3000-\u30
 _LETTERS = rf"[^\s{_PUNCTUATION}{_UNSPACED}]+"
 WORD = re.compile(rf"[{_UNSPACED}]|{_LETTERS}(?:['\u2019]{_LETTERS})*")
 
-_CHAT_MARKUP = r"<\|[^|>]{1,30}\|>|\[/?INST\]|<</?SYS>>|</?s>|<(?:start|end)_of_turn>"
-_SENTENCE_END = re.compile(rf"""(?<=[.!?:;])["')\]]*\s+|(?<=[\u3002\uff01\uff1f\u061f\u0964])|\n|\\n|{_CHAT_MARKUP}""")
+CHAT_MARKUP = r"<\|[^|>]{1,30}\|>|\[/?INST\]|<</?SYS>>|</?s>|<(?:start|end)_of_turn>"
+_SENTENCE_END = re.compile(rf"""(?<=[.!?:;])["')\]]*\s+|(?<=[\u3002\uff01\uff1f\u061f\u0964])|\n|\\n|{CHAT_MARKUP}""")
 _SPEAKERS, _CONTENTS = ("role", "from", "speaker"), ("content", "value", "text")
 
 

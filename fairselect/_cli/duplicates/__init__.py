@@ -1,0 +1,1 @@
+"""``--dedupe`` on a table: which rows say the same, in memory that does not grow with their width."""
