@@ -19,7 +19,7 @@ _PICKS_IN_SIGHT = 4
 _ROWS_PER_PICK = 4
 """With few neighbours, having this many rows to choose from matters more than seeing many picks."""
 _CENTRES_PER_PICK = 2
-_MOST_CENTRES = 2048
+_MOST_CENTRES = 1024
 _SAMPLED_PER_CENTRE, _FEWEST_SAMPLED, _SAMPLE_ENTRIES = 10, 20_000, 2**24
 _MOST_SAMPLED_PER_CENTRE = 100
 _CENTRES_WITHOUT_SKETCH = 64
