@@ -6,7 +6,7 @@ from typing import Any
 from sklearn.base import BaseEstimator
 
 # Raise this when the stored attributes change, convert the older formats in __setstate__, and keep their fixtures.
-_FORMAT = 2
+_FORMAT = 3
 
 
 class VersionedPickle(BaseEstimator):

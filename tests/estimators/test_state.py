@@ -104,9 +104,9 @@ def test_a_pickle_holds_no_more_than_one_position_for_each_row(selector):
 @each(LIMITED | WRAPPERS)
 def test_a_pickle_from_a_newer_release_is_refused(selector):
     state = selector.__getstate__()
-    assert state["_pickle_format"] == 2
-    with pytest.raises(ValueError, match=r"format 3, by a newer fairselect.*Upgrade"):
-        clone(selector).__setstate__(state | {"_pickle_format": 3})
+    assert state["_pickle_format"] == 3
+    with pytest.raises(ValueError, match=r"format 4, by a newer fairselect.*Upgrade"):
+        clone(selector).__setstate__(state | {"_pickle_format": 4})
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
