@@ -11,9 +11,15 @@ from torch.utils.data import DataLoader, Dataset
 from fairselect._containers.kinds import is_from
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.early_check import check_request
+from fairselect._estimators.fair import FairCoverSelector
 from fairselect._inputs.arguments import OTHER_ROWS, PER_ROW
-from fairselect.pytorch._reading import count_items, read_features, read_labels
+from fairselect._utils.warnings import warn_user
+from fairselect.objectives import RadiusCover
+from fairselect.pytorch._labels import ObjectClasses, read_labels
+from fairselect.pytorch._reading import count_items, feature_maker
 from fairselect.pytorch._selected import SelectedSampler, SelectedSubset
+
+_PER_ITEM = (*PER_ROW, "probabilities", "expected", "keep_together", "time")
 
 
 def select_subset(
@@ -38,11 +44,12 @@ def select_subset(
         :class:`~fairselect.vision.ResNet18Embedder` for images. A transformer, such as an embedder with a
         cache, is cloned and given the dataset. An array or frame has one row for each item.
     labels : "auto", None or array, default="auto"
-        The selector's ``y``. "auto" reads them from the dataset.
+        The selector's ``y``. "auto" reads them from the dataset. A detection set's object classes become
+        marginals, so that each keeps its share of the images.
     with_weights : bool, default=False
         Append each item's weight to it, so that a loader yields ``(inputs, labels, weights)``.
     **fit_params
-        For the selector's ``fit``, such as ``groups``, ``candidates`` or ``difficulty``. ``query`` and ``existing``
+        For the selector's ``fit``, such as ``groups``, ``probabilities`` or ``expected``. ``query`` and ``existing``
         are features, or datasets, which are then read as ``dataset`` is.
 
     Returns
@@ -101,24 +108,66 @@ def _fit(dataset: Any, selector: Any, features: Any, labels: Any, fit_params: di
     if unknown := sorted(set(fit_params) - set(signature(selector.fit).parameters)):
         raise TypeError(f"{type(selector).__name__}.fit takes no {unknown[0]!r}. Check the argument's name.")
     _check_rows("labels", labels, n_items)
-    for name in PER_ROW:
+    for name in _PER_ITEM:
         _check_rows(name, fit_params.get(name), n_items)
     others = {name: fit_params[name] for name in OTHER_ROWS if _is_dataset(fit_params.get(name), dataset)}
     for name, other in others.items():
         _check_other(name, other, features)
 
+    selector = clone(selector)
+    # Objects, and what tells two near-duplicates apart, may lie at the edge of the frame.
+    whole_frame = isinstance(getattr(selector, "objective", None), RadiusCover)
     if isinstance(labels, str):
         labels = read_labels(dataset)
+        if labels is None:
+            _warn_of_idle_shares(selector, fit_params)
+    if isinstance(labels, ObjectClasses):
+        whole_frame = True
+        labels, fit_params = _share_among_objects(labels, selector, fit_params)
     check_request(selector, n_items, labels, **fit_params)
-    if hasattr(features, "fit_transform"):
-        transformer = clone(features)  # fitted once, so that all rows lie in one space
+
+    X = feature_maker(dataset, features, whole_frame)
+    if hasattr(X, "fit_transform"):
+        transformer = clone(X)  # fitted once, so that all rows lie in one space
         X = transformer.fit_transform(dataset)
         others = {name: transformer.transform(other) if len(other) else None for name, other in others.items()}
-    else:
-        X = read_features(dataset, features)
-        others = {name: read_features(other, features) if len(other) else None for name, other in others.items()}
     _check_rows("features", X, n_items)
-    return clone(selector).fit(X, labels, **(fit_params | others))
+    return selector.fit(X, labels, **(fit_params | others))
+
+
+def _has_groups(selector: Any, fit_params: dict[str, Any]) -> bool:
+    return fit_params.get("groups") is not None or getattr(selector, "group_by", None) is not None
+
+
+def _warn_of_idle_shares(selector: Any, fit_params: dict[str, Any]) -> None:
+    shares = getattr(selector, "shares", None)
+    if isinstance(shares, str) and shares != "proportional" and not _has_groups(selector, fit_params):
+        warn_user(
+            f"shares={shares!r} has no effect: no labels were found in the dataset, so all items form one group. "
+            "Pass labels= or groups= with one for each item."
+        )
+
+
+def _share_among_objects(
+    objects: ObjectClasses, selector: Any, fit_params: dict[str, Any]
+) -> tuple[Any, dict[str, Any]]:
+    """The labels and fit arguments that keep each object class its share. It may set ``marginals`` on the selector."""
+    if _has_groups(selector, fit_params):
+        if getattr(selector, "marginals", False) and fit_params.get("groups") is not None:
+            return None, fit_params | {"groups": [fit_params["groups"], objects.presence]}
+        warn_user(
+            "The shares go to the groups that were given, and not to the object classes. For both, pass groups= to a "
+            "FairCoverSelector with marginals=True. labels=None silences this warning."
+        )
+        return None, fit_params
+    if isinstance(selector, FairCoverSelector) and selector.algorithm != "block":
+        selector.set_params(marginals=True)
+        return None, fit_params | {"groups": objects.presence}
+    warn_user(
+        f"This {type(selector).__name__} takes one label for each image, so each got the rarest of its object "
+        "classes. To choose otherwise, pass labels=."
+    )
+    return objects.rarest(), fit_params
 
 
 def _is_dataset(rows: Any, dataset: Any) -> bool:

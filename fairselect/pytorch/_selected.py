@@ -1,15 +1,20 @@
 """A fitted selector's choice, in the forms that a DataLoader takes."""
 
+import copy
 import pickle
+from collections import UserDict, namedtuple
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from multiprocessing.context import get_spawning_popen
 from typing import Any
 
+import numpy as np
 import torch
 from sklearn.utils.validation import check_is_fitted
 from torch.utils.data import Dataset, Sampler, Subset
 
+from fairselect.pytorch._labels import class_attribute, stored_targets
 from fairselect.pytorch._reading import count_items
 from fairselect.vision._items import is_record
 
@@ -42,15 +47,18 @@ class SelectedSubset(_HoldsSelector, Subset):
         Fitted on one row for each item of ``dataset``.
     with_weights : bool, default=False
         Append each item's weight to it, so that a loader yields ``(inputs, labels, weights)``. A dict
-        gains the key ``"weight"``.
+        gains the key ``"weight"``, and a named tuple that field.
 
     Attributes
     ----------
     indices : list of int
         Positions in ``dataset``, ascending.
     weights : Tensor of float32
-        The selector's ``weights_``, aligned with ``indices``.
+        The selector's ``weights_``, aligned with ``indices``, or ones if it has none.
     selector : fitted selector
+    targets, classes, class_to_idx
+        Where the dataset has them. ``targets`` are those of the selected items. The other two stay whole, so that
+        ``classes[target]`` is still the target's name.
     """
 
     def __init__(self, dataset: Dataset, selector: Any, *, with_weights: bool = False) -> None:
@@ -63,6 +71,18 @@ class SelectedSubset(_HoldsSelector, Subset):
         super().__init__(dataset, indices)
         self.selector = selector
         self._with_weights = with_weights
+
+    @property
+    def targets(self) -> Any:
+        return stored_targets(self)
+
+    @property
+    def classes(self) -> Any:
+        return class_attribute(self.dataset, "classes")
+
+    @property
+    def class_to_idx(self) -> Any:
+        return class_attribute(self.dataset, "class_to_idx")
 
     def __getitem__(self, index: Any) -> Any:
         item = super().__getitem__(index)
@@ -112,12 +132,37 @@ class SelectedSampler(_HoldsSelector, Sampler[int]):
 
 def _selection(selector: Any) -> tuple[list[int], torch.Tensor]:
     check_is_fitted(selector, "indices_")
-    return selector.indices_.tolist(), torch.tensor(selector.weights_, dtype=torch.float32)
+    weights = getattr(selector, "weights_", np.ones(len(selector.indices_)))
+    return selector.indices_.tolist(), torch.tensor(weights, dtype=torch.float32)
 
 
 def _with_weight(item: Any, weight: torch.Tensor) -> Any:
     if isinstance(item, Mapping):
         if "weight" in item:
             raise ValueError("The items already have the key 'weight'. Use the subset's `weights` instead.")
-        return {**item, "weight": weight}
-    return (*item, weight) if is_record(item) else (item, weight)
+        weighted = copy.copy(item) if isinstance(item, dict | UserDict) else dict(item)
+        weighted["weight"] = weight
+        return weighted
+    if isinstance(item, tuple) and hasattr(item, "_fields"):
+        return _weighted_record(type(item), (*item, weight))
+    if not is_record(item):
+        return item, weight
+    return [*item, weight] if isinstance(item, list) else (*item, weight)
+
+
+def _weighted_record(kind: type, values: tuple[Any, ...]) -> Any:
+    return _with_weight_field(kind)(*values)
+
+
+@cache
+def _with_weight_field(kind: Any) -> type:
+    """A subclass of a named tuple with one more field, which a DataLoader's batches keep."""
+    field = "weight"
+    while field in kind._fields:  # The user's own stays.
+        field = f"selection_{field}"
+    longer = namedtuple(kind.__name__, (*kind._fields, field), rename=True)  # type: ignore[misc]
+
+    def reduce(record: Any) -> Any:
+        return _weighted_record, (kind, tuple(record))  # A worker sends its batches by pickle.
+
+    return type(kind.__name__, (longer, kind), {"__slots__": (), "__reduce__": reduce})

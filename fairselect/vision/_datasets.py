@@ -1,19 +1,22 @@
-"""Reading images and labels from a torch ``Dataset`` that was set up for training."""
+"""Reading images and boxes from a torch ``Dataset`` that was set up for training."""
 
 import copy
+from bisect import bisect_right
 from typing import Any
 
+from fairselect._images.boxes import Box
 from fairselect._utils.extras import needs_extra
 
 with needs_extra("vision"):
     import torch
-    from torch.utils.data import ConcatDataset, Subset, TensorDataset
+    from torch.utils.data import ConcatDataset, Subset
     from torchvision import transforms
-    from torchvision.datasets import CIFAR10, MNIST, QMNIST, DatasetFolder, Places365
+    from torchvision.datasets import DatasetFolder
     from torchvision.datasets.folder import default_loader
     from torchvision.transforms import v2
 
-from fairselect.vision._items import input_of, label_of
+from fairselect.vision._detection import StoredObjects
+from fairselect.vision._items import input_of
 
 
 def plain_images(dataset: Any) -> Any:
@@ -21,12 +24,14 @@ def plain_images(dataset: Any) -> Any:
 
     Augmentation would make features differ from run to run, and normalisation would be applied twice.
     """
-    if _is_subset(dataset):
+    if is_subset(dataset):
         images = plain_images(dataset.dataset)
         positions = [int(position) for position in dataset.indices]
         return [images[at] for at in positions] if isinstance(images, list) else Subset(images, positions)
     if type(dataset) is ConcatDataset:
         return ConcatDataset([plain_images(part) for part in dataset.datasets])
+    if StoredObjects.can_read(unwrapped(dataset)):
+        return StoredObjects(unwrapped(dataset)).paths()
     if not _is_from_torchvision(dataset):
         normalize = _last_step(getattr(dataset, "transform", None))
         is_normalised = isinstance(normalize, transforms.Normalize | v2.Normalize)
@@ -36,41 +41,30 @@ def plain_images(dataset: Any) -> Any:
     return _without_transform(dataset)
 
 
-def labels_of(dataset: Any) -> list[Any]:
-    """The label that each item has (None where it has none), without loading the items where that can be avoided."""
+def stored_boxes(dataset: Any, position: int, codes: dict[str, int]) -> list[Box]:
+    """Those of the image that `plain_images` has there."""
+    if is_subset(dataset):
+        return stored_boxes(dataset.dataset, int(dataset.indices[position]), codes)
     if type(dataset) is ConcatDataset:
-        return [label for part in dataset.datasets for label in labels_of(part)]
-    listed = _listed_labels(dataset)
-    return [label_of(dataset[position]) for position in range(len(dataset))] if listed is None else listed
+        part = bisect_right(dataset.cumulative_sizes, position)
+        return stored_boxes(dataset.datasets[part], position - [0, *dataset.cumulative_sizes][part], codes)
+    if StoredObjects.can_read(unwrapped(dataset)):
+        return StoredObjects(unwrapped(dataset)).boxes(position, codes)
+    return []
 
 
-def _listed_labels(dataset: Any) -> list[Any] | None:
-    """Labels from the very attribute that ``__getitem__`` reads. Any other, such as ``targets``, may be stale."""
-    reader = type(dataset).__getitem__
-    if _is_subset(dataset):
-        labels = _listed_labels(dataset.dataset)
-        return None if labels is None else [labels[int(position)] for position in dataset.indices]
-    if reader is TensorDataset.__getitem__ and len(dataset.tensors) > 1 and dataset.tensors[1].ndim == 1:
-        return dataset.tensors[1].tolist()[: len(dataset)]
-    if reader is DatasetFolder.__getitem__:
-        labels = [label for _, label in dataset.samples]
-    elif reader is Places365.__getitem__:
-        labels = [label for _, label in dataset.imgs]
-    elif reader is QMNIST.__getitem__ and dataset.compat:
-        labels = dataset.targets[:, 0].tolist()
-    elif reader in (MNIST.__getitem__, CIFAR10.__getitem__):
-        labels = dataset.targets.tolist() if hasattr(dataset.targets, "tolist") else list(dataset.targets)
-    else:
-        return None
-    labels = labels[: len(dataset)]
-    return labels if dataset.target_transform is None else list(map(dataset.target_transform, labels))
+def unwrapped(dataset: Any) -> Any:
+    """The dataset inside torchvision's ``wrap_dataset_for_transforms_v2``, if it is a detection set."""
+    if _reads_items_as(dataset, "torchvision.tv_tensors.") and StoredObjects.can_read(dataset._dataset):
+        return dataset._dataset
+    return dataset
 
 
 def _is_from_torchvision(dataset: Any) -> bool:
     return _reads_items_as(dataset, "torchvision.datasets.")
 
 
-def _is_subset(dataset: Any) -> bool:
+def is_subset(dataset: Any) -> bool:
     return isinstance(dataset, Subset) and _reads_items_as(dataset, "torch.utils.data.", "fairselect.pytorch.")
 
 
