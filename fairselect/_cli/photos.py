@@ -17,7 +17,7 @@ from fairselect._cli.outputs import as_path, check_outputs, check_page_name
 from fairselect._cli.selectors import build_selector, count_of
 from fairselect._cli.shares import parse_shares
 from fairselect._estimators.early_check import check_request
-from fairselect._report.page.evidence import MOST_THUMBNAILS, THUMBNAIL_PIXELS, Evidence, thumbnail
+from fairselect._report.page.evidence import Evidence
 from fairselect._report.report import Report, page_of, report_of
 from fairselect._utils.arrays import Array
 from fairselect._utils.whole_file import whole_file
@@ -57,7 +57,7 @@ def summarise_folder(folder: Path, options: Options) -> None:
         if sheet:
             save_sheet(selector, paths, files.enter_context(whole_file(sheet)))
         if page:
-            files.enter_context(whole_file(page)).write_text(_page(report, chosen, folder), encoding="utf-8")
+            files.enter_context(whole_file(page)).write_text(_page(report, paths, folder), encoding="utf-8")
         if listing:
             files.enter_context(whole_file(listing)).write_bytes(b"".join(os.fsencode(p) + b"\n" for p in chosen))
     written = {"Contact sheet": sheet, "List": listing, "Copies": destination, "Report": page}
@@ -136,14 +136,8 @@ def _embed(paths: list[Path], options: Options) -> Array:
     return ResNet18Embedder(**weights, cache=options.cache, verbose=options.progress).transform(paths)
 
 
-def _page(report: Report, chosen: list[Path], folder: Path) -> str:
-    from fairselect._images.decode import to_rgb
-
-    shown = chosen[:MOST_THUMBNAILS]
-    evidence = Evidence(
-        thumbnails=[thumbnail(to_rgb(path, str(path), THUMBNAIL_PIXELS)) for path in shown],
-        captions=[path.relative_to(folder).as_posix() for path in shown],
-    )
+def _page(report: Report, paths: list[Path], folder: Path) -> str:
+    evidence = Evidence(images=paths)
     if len(report.groups) > 1:
         report = replace(report, totals=report.totals | {"Groups": "the subfolders"})
     return page_of(report, evidence, f"A summary of {folder.resolve().name}")

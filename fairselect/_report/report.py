@@ -111,7 +111,7 @@ class Report:
             The fitted rows, or others aligned with them. The page then shows the selected rows' cells, and each
             column's distribution in the subset beside the data. A selector does not keep them itself.
         images : sequence of paths, PIL images or arrays, default=None
-            One for each fitted row. The page then shows thumbnails of the selected ones.
+            One for each fitted row. The page then shows the selected ones, and on a click those each stands for.
         path : str or path, default=None
             Also save the page here.
         title : str, default=None
@@ -204,6 +204,8 @@ def report_of(selector: Any) -> Report:
         "is_counted": hasattr(selector, "representative_"),
         "coverage_path": np.asarray(getattr(selector, "coverage_path_", ())).tolist(),
     }
+    if "query" not in contents.get("arguments", ()):  # Otherwise it describes the query's rows.
+        selection["representative"] = getattr(selector, "representative_", None)
     groups = tuple(GroupReport(**group) for group in contents["groups"])
     columns = dict(contents.get("columns") or {}) or None
     notes = tuple(contents["notes"])

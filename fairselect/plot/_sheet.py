@@ -9,10 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from PIL import Image
 
-from fairselect._images.decode import to_rgb
+from fairselect._report.page.thumbnails import thumbnail
 from fairselect.plot._drawing import MOST_INCHES, PLAIN, axes_or_new, one_line
-from fairselect.plot._selector import Grouping, check_aligned, fitted_selector, grouping
-from fairselect.vision._source import ImageSource, name_of
+from fairselect.plot._photos import read_photos
+from fairselect.plot._selector import Grouping, fitted_selector, grouping
+from fairselect.vision._source import name_of
 
 _TILE_PIXELS = 160
 _MOST_SHEET_PIXELS = 40_000_000
@@ -34,7 +35,7 @@ def contact_sheet(
     ----------
     selector : fitted selector
     images : folder, sequence of paths or PIL images, array of images, or torch Dataset
-        All the images, aligned with the fitted rows. Only those shown are read.
+        All the images, aligned with the fitted rows. Only those shown are read. Boxes are drawn as in `gallery`.
     column : hashable, default=None
         With ``marginals``, the group column to sort the images by. The default is the first.
     columns : int, default=10
@@ -53,8 +54,7 @@ def contact_sheet(
     _check_count("columns", columns)
     if max_per_group is not None:
         _check_count("max_per_group", max_per_group)
-    source = ImageSource(images)
-    check_aligned("images", len(source), selector)
+    source, boxes_at = read_photos(images, selector)
     rows = _sheet_rows(selector, grouping(selector, column), columns, max_per_group)
     columns = max(1, *(len(positions) for _, positions in rows))
 
@@ -66,7 +66,7 @@ def contact_sheet(
     for row, (_, positions) in enumerate(rows):
         for column, position in enumerate(positions):
             image = source[position]
-            tile = _thumbnail(to_rgb(image, name_of(image, position), side), side)
+            tile = thumbnail(image, name_of(image, position), side, boxes_at(position, image), enlarge=True)
             left, top = column * width, row * height
             sheet.paste(tile, (left + (side - tile.width) // 2, top + (side - tile.height) // 2))
             if file_names:
@@ -101,9 +101,3 @@ def _sheet_rows(selector: Any, by: Grouping, columns: int, max_per_group: int | 
         for start in range(0, max(len(shown), 1), columns):
             rows.append(("" if start else f"{name} ({count})", shown[start : start + columns]))
     return rows
-
-
-def _thumbnail(image: Image.Image, side: int) -> Image.Image:
-    scale = side / max(image.size)
-    size = (max(1, round(image.width * scale)), max(1, round(image.height * scale)))
-    return image.resize(size, Image.Resampling.LANCZOS)

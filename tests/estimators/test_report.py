@@ -182,7 +182,8 @@ def test_the_page_has_thumbnails_of_the_selected_images():
     shades = np.arange(0, 240, 8, dtype=np.uint8)
     selector = FairCoverSelector(n_samples=3).fit(shades[:, None])
     page = page_of(selector.report(), images=np.tile(shades[:, None, None], (1, 9, 9)))
-    shown = [Image.open(io.BytesIO(base64.b64decode(image.get("src").split(",")[1]))) for image in page.iter("img")]
+    chosen = page.iterfind(".//summary/img")
+    shown = [Image.open(io.BytesIO(base64.b64decode(image.get("src").split(",")[1]))) for image in chosen]
     assert [np.mean(image) for image in shown] == pytest.approx(shades[selector.ranking_], abs=2)
 
 

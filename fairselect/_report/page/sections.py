@@ -7,6 +7,7 @@ import numpy as np
 
 from fairselect._report.page import charts
 from fairselect._report.page.evidence import MOST_ROWS, Evidence
+from fairselect._report.page.gallery import gallery
 from fairselect._report.page.markup import STYLE, Markup, join, tag
 from fairselect._tables.columns import Column, is_missing
 from fairselect._tables.kinds import is_code, is_identifier, is_text, parsed, readings
@@ -107,7 +108,12 @@ def coverage(path: Sequence[float]) -> Markup:
 def selected_rows(selection: dict[str, Any], evidence: Evidence) -> Markup:
     if not (ranking := selection.get("ranking")):
         return Markup()
-    n_shown = len(evidence.thumbnails) or min(len(ranking), MOST_ROWS)
+    parts = []
+    if evidence.images is not None:
+        parts += [tag("h2", "Selected photos"), gallery(selection, evidence.images)]
+        if not evidence.cells:
+            return join(parts)
+    n_shown = min(len(ranking), MOST_ROWS)
     counts = [f"{count:,.0f}" for count in selection["stands_for"][:n_shown]]
     sentences = ["The most useful come first."] * selection["is_ranked"]
     if n_shown < len(ranking):
@@ -115,25 +121,14 @@ def selected_rows(selection: dict[str, Any], evidence: Evidence) -> Markup:
     if counts:
         sentences.append("Each stands for itself and for the others to which it is the closest match.")
         sentences += ["Those counts are estimates."] * (not selection["is_counted"])
-    parts = [tag("h2", "Selected photos" if evidence.thumbnails else "Selected rows"), tag("p", " ".join(sentences))]
-    if evidence.thumbnails:
-        parts.append(_photos(evidence, counts))
-    if evidence.cells or not evidence.thumbnails:
-        columns = [(evidence.row_heading, [str(row + (evidence.row_heading == "row")) for row in ranking])]
-        columns += [("stands for", counts)] * bool(counts)
-        columns += [(str(name), list(map(_cell_text, cells))) for name, cells in evidence.cells.items()]
-        body = list(zip(*(cells[:n_shown] for _, cells in columns), strict=True))
-        is_number = [not np.isnan(parse_numbers([cell for cell in cells if cell])).any() for _, cells in columns]
-        parts.append(_table([name for name, _ in columns], body, is_number))
+    parts += [tag("h2", "Selected rows"), tag("p", " ".join(sentences))]
+    columns = [(evidence.row_heading, [str(row + (evidence.row_heading == "row")) for row in ranking])]
+    columns += [("stands for", counts)] * bool(counts)
+    columns += [(str(name), list(map(_cell_text, cells))) for name, cells in evidence.cells.items()]
+    body = list(zip(*(cells[:n_shown] for _, cells in columns), strict=True))
+    is_number = [not np.isnan(parse_numbers([cell for cell in cells if cell])).any() for _, cells in columns]
+    parts.append(_table([name for name, _ in columns], body, is_number))
     return join(parts)
-
-
-def _photos(evidence: Evidence, counts: list[str]) -> Markup:
-    figures = []
-    for at, (address, caption) in enumerate(zip(evidence.thumbnails, evidence.captions, strict=True)):
-        count = [tag("small", f"stands for {counts[at]}")] if counts else []
-        figures.append(tag("figure", tag("img", src=address, alt=caption), tag("figcaption", caption, *count)))
-    return tag("div", *figures, class_="photos")
 
 
 def _cell_text(cell: Any) -> str:
