@@ -1,24 +1,39 @@
-"""Fits on Dask beside fits in one process: python -m benchmarks.cluster [larger_than_memory] [selectors]"""
+"""Fits on Dask and on streams, beside fits in one process."""
 
 import os
+import pickle
 import tempfile
 from pathlib import Path
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 from distributed import Client, LocalCluster
 from sklearn.base import clone
 from sklearn.decomposition import PCA
+from sklearn.metrics import pairwise_distances_argmin_min
 
-from benchmarks.datasets import fashion_mnist, fashion_pixels
+from benchmarks.datasets import adult, fashion_mnist, fashion_pixels
 from benchmarks.measure import header, in_new_process, row, run_chosen, timed_with_memory
-from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector, QuotaSelector
+from fairselect import (
+    FairCoverSelector,
+    KnapsackPartitionSelector,
+    NonmonotoneCoverSelector,
+    QuotaSelector,
+    StreamingSelector,
+    TableEncoder,
+)
+from fairselect.objectives import Mixture
 
 SHIFTS = [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)]
 PARTITION_ROWS = 10_000
 WORKER_GIB = 0.75
 N_PICKS = 1000
+REQUEST_PICKS = 300
+N_PARTS = 10
+CHUNK_ROWS = 100_000
 
 
 def larger_than_memory():
@@ -101,5 +116,118 @@ def selectors():
         row(name, *sizes, *coverages, f"{split.value_ / alone.value_:.4f}")
 
 
+def _on_three_paths(selector, X, **given):
+    """The selector fitted in one process, on Dask and on a stream."""
+    size = len(X) // N_PARTS
+    collection = dd.from_pandas(X, chunksize=size) if hasattr(X, "iloc") else da.from_array(X, (size, -1))
+    fits = [clone(selector).fit(data, **given) for data in (X, collection)]
+    stream = StreamingSelector(selector)
+    others = {name: given.pop(name) for name in ("query", "existing") if name in given}
+    for start in range(0, len(X), size):
+        part = slice(start, start + size)
+        stream.partial_fit(X[part], **{name: values[part] for name, values in given.items()}, **others)
+        others = {}
+    return [*fits, stream]
+
+
+def _compare(name, errors):
+    row(name, f"{errors[0]:.4g}", *(f"{error / errors[0]:.3f}" for error in errors[1:]))
+
+
+def _squared_distance(X, rows, groups=None, sample_weight=None, query=None, existing=None, **_):
+    """The mean, from each row to the nearest row that may represent it."""
+    if query is not None:
+        return np.mean(pairwise_distances_argmin_min(query, X[rows])[1] ** 2)
+    groups = np.zeros(len(X)) if groups is None else groups
+    distances = np.empty(len(X))
+    for label in np.unique(groups):
+        servers = X[rows[groups[rows] == label]]
+        if existing is not None:
+            servers = np.vstack([servers, existing])
+        distances[groups == label] = pairwise_distances_argmin_min(X[groups == label], servers)[1] ** 2
+    return np.average(distances, weights=sample_weight)
+
+
+def arguments():
+    """Facility location on Fashion-MNIST in 32 principal components, sorted by class."""
+    (pixels, y), (test_pixels, test_y) = fashion_pixels(), fashion_pixels("test")
+    pca, order = PCA(32, svd_solver="covariance_eigh").fit(pixels[::10]), np.argsort(y, kind="stable")
+    X, y, test = pca.transform(pixels)[order], y[order], pca.transform(test_pixels)
+    ink = pixels.mean(axis=1, dtype=float)[order]
+    plain = FairCoverSelector(n_samples=REQUEST_PICKS)
+    mixture = clone(plain).set_params(objective=Mixture([(0.7, "facility_location"), (0.3, "scores")]))
+    header("Request", "Squared distance, one process", "Dask over that", "Stream over that")
+    for name, selector, given in [
+        ("Groups alone", plain, {}),
+        ("`sample_weight`", plain, {"sample_weight": ink**2}),
+        ("`candidates`", plain, {"candidates": ink < np.median(ink)}),
+        ("`query`", plain, {"query": test[test_y % 2 == 0]}),
+        ("`existing`", plain, {"existing": test[:300]}),
+        ("`Mixture` with `scores`", mixture, {"scores": ink}),
+    ]:
+        fits = _on_three_paths(selector, X, groups=y, **given)
+        _compare(name, [_squared_distance(X, fit.indices_, y, **given) for fit in fits])
+        if "scores" in given:
+            _compare("Its mean score, below the highest", [ink.max() - ink[fit.indices_].mean() for fit in fits])
+
+
+def tables():
+    """Facility location on the Adult census, sorted by age."""
+    frame = adult().sort_values("age", kind="stable", ignore_index=True)
+    weights = frame.pop("fnlwgt").to_numpy(float)
+    X = TableEncoder().fit_transform(frame.drop(columns=["race", "sex"]))
+    groups = frame.groupby(["race", "sex"]).ngroup().to_numpy()
+    selector = FairCoverSelector(n_samples=REQUEST_PICKS, group_by=["race", "sex"], features="table")
+    header("Request", "Squared distance, one process", "Dask over that", "Stream over that")
+    _compare(
+        '`features="table"`', [_squared_distance(X, fit.indices_, groups) for fit in _on_three_paths(selector, frame)]
+    )
+    fits = _on_three_paths(selector.set_params(marginals=True), frame, sample_weight=weights)
+    _compare("`marginals` and weights", [_squared_distance(X, fit.indices_, None, weights) for fit in fits])
+
+
+def _mean_drift(frame, rows, weights):
+    """The Kolmogorov-Smirnov distance between the subset and the weighted rows, averaged over the columns."""
+    excess = np.bincount(rows, minlength=len(frame)) / len(rows) - weights / weights.sum()
+    return np.mean([pd.Series(excess).groupby(frame[name]).sum().cumsum().abs().max() for name in frame])
+
+
+def distribution():
+    """More rows than a pool holds: Fashion-MNIST and its shifts, with the ink in 16 squares as the columns."""
+    images, labels = fashion_mnist()
+    squares = [np.roll(images, shift, axis=(1, 2)).reshape(-1, 4, 7, 4, 7).mean(axis=(2, 4)) for shift in SHIFTS]
+    frame = pd.DataFrame(np.concatenate(squares).reshape(-1, 16)).add_prefix("square")
+    y, ink = np.tile(labels, len(SHIFTS)), frame.mean(axis=1).to_numpy()
+    plain = FairCoverSelector("distribution", n_samples=REQUEST_PICKS)
+    by_two = {"groups": pd.DataFrame({"class": y, "is_dark": ink > 80}), "sample_weight": ink}
+    header("Request", "Mean drift, one process", "Dask over that", "Stream over that")
+    for name, selector, given in [
+        ("`Distribution`", plain, {"groups": y}),
+        ("With `marginals` and weights", clone(plain).set_params(marginals=True), by_two),
+    ]:
+        weights = given.get("sample_weight", np.ones(len(y)))
+        _compare(name, [_mean_drift(frame, fit.indices_, weights) for fit in _on_three_paths(selector, frame, **given)])
+
+
+def _long_stream(n_rows):
+    rng, stream = np.random.default_rng(0), StreamingSelector(FairCoverSelector(n_samples=REQUEST_PICKS))
+    StreamingSelector(FairCoverSelector(n_samples=9)).fit(rng.normal(size=(9000, 8))).report()  # compiles
+
+    def run():
+        for _ in range(n_rows // CHUNK_ROWS):
+            stream.partial_fit(rng.normal(size=(CHUNK_ROWS, 8)), groups=rng.integers(4, size=CHUNK_ROWS))
+        return stream.indices_
+
+    _, seconds, gib = timed_with_memory(run)
+    return f"{seconds:.0f}", f"{gib:.2f}", f"{len(pickle.dumps(stream)) / 2**20:.1f}"
+
+
+def long_stream():
+    """Eight random columns and four groups."""
+    header("Rows", "Seconds", "GiB", "MiB pickled")
+    for n_rows in (2_000_000, 20_000_000):
+        row(f"{n_rows:,}", *in_new_process(_long_stream, n_rows))
+
+
 if __name__ == "__main__":
-    run_chosen(__doc__, larger_than_memory, selectors)
+    run_chosen(__doc__, arguments, tables, distribution, selectors, long_stream, larger_than_memory)

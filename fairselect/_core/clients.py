@@ -38,12 +38,11 @@ class Clients:
         if data.is_candidate is not None:
             members = [rows[data.is_candidate[rows]] for rows in members]
         stops = np.cumsum([len(rows) for rows in clients]).tolist()
-        self.strata = [
-            Stratum(rows, candidates, slice(stop - len(rows), stop))
-            for rows, candidates, stop in zip(clients, members, stops, strict=True)
-        ]
         self.rows = np.concatenate(clients)
         """The clients, stratum by stratum. Every array with an entry for each client has this order."""
+        spans = [slice(stop - len(rows), stop) for rows, stop in zip(clients, stops, strict=True)]
+        views = [self.rows[span] for span in spans]
+        self.strata = list(map(Stratum, views, views if members is clients else members, spans))
         is_weighted = data.sample_weight is not None and not self.are_queries
         self.weights = data.sample_weight[self.rows] if is_weighted else np.ones(len(self.rows))  # type: ignore[index]
 

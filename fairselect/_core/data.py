@@ -55,6 +55,11 @@ class Data(Rows):
         return len(self.groups)
 
     @property
+    def has_limit(self) -> bool:
+        """A pool has ``picks`` for a target too, as a guess by which plans are sized."""
+        return self.picks is not None and self.coverage is None and self.threshold is None
+
+    @property
     def n_groups(self) -> int:
         return int(self.groups.max()) + 1
 

@@ -52,6 +52,10 @@ class Marginals:
         totals[self.implied] = amounts.sum() - np.add.reduceat(totals, self.starts)[self.widths <= 2]
         return totals
 
+    def labels_in(self, column: int) -> Array:
+        """For each combination, its label in this column, counted from the column's first."""
+        return self.members[:, self.span(column)] @ np.arange(self.widths[column])
+
     def combination(self, code: int) -> Any:
         """Its label in each column, as a tuple if there are several."""
         places = np.zeros(len(self.columns), np.int64)

@@ -55,11 +55,15 @@ class Rows:
     def initial(self) -> Array:
         return np.empty(0, np.int64) if self.is_initial is None else np.flatnonzero(self.is_initial)
 
+    @property
+    def is_barred(self) -> Array:
+        return np.zeros(len(self), bool) if self.is_candidate is None else ~self.is_candidate
+
     def attributes(self) -> dict[str, Any]:
         """This record's fields, without those that a subclass adds."""
         return {field.name: getattr(self, field.name) for field in fields(Rows)}
 
-    def take(self: SomeRows, rows: Array) -> SomeRows:
+    def take(self: SomeRows, rows: Any) -> SomeRows:
         taken = {
             name: copy_rows(values, rows) if name == "raw" else values[rows]
             for name, values in self.attributes().items()

@@ -74,6 +74,26 @@ class Shardable(Protocol):
     def _sharded(self, shards: Shards) -> ShardedObjective: ...
 
 
+class _OnSample(ShardedObjective):
+    """An objective that a weighted random pool serves. It needs nothing else of the shards but their profile."""
+
+    def oracle(self, pool: Rows, data: Data) -> Oracle:
+        oracle = self.objective._prepare(data)
+        if len(pool) < self.shards.n_rows:
+            oracle.notes.append(
+                f"The selection was matched to a weighted sample of {len(pool):,} rows. Only the columns of a table, "
+                "each by itself, were matched to all rows and measured against them."
+            )
+        return oracle
+
+    def group_coverage(self, selected: Rows) -> None:
+        return None
+
+
+def sharded(objective: Any, shards: Shards) -> ShardedObjective:
+    return objective._sharded(shards) if isinstance(objective, Shardable) else _OnSample(objective, shards)
+
+
 def add_up(results: list[tuple[Any, ...]]) -> tuple[Any, ...]:
     """Combines tuples of sums, or of lists."""
     return tuple(sum(parts[1:], parts[0]) for parts in zip(*results, strict=True))

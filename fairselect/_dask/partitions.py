@@ -1,7 +1,7 @@
 """Passes over the partitions of X, as Dask tasks."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -12,35 +12,17 @@ from dask.utils import funcname
 
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
-from fairselect._core.rows import Rows, join
+from fairselect._core.rows import Rows
 from fairselect._dask.blocks import compute
-from fairselect._inputs.features import as_matrix
-from fairselect._utils.arrays import Array, Matrix, fixed_sample
+from fairselect._dask.features import Block, FeatureReader, Features
+from fairselect._tables.table import Table
+from fairselect._utils.arrays import Array, stack
 from fairselect._utils.threads import running, slices
 
 _FAN_IN = 8
 
 
-@dataclass(frozen=True)
-class Block:
-    """What the first pass learned about a partition."""
-
-    number: int
-    n_rows: int
-    row_bytes: float
-    signature: Array
-
-
-def signature(X: Matrix) -> Array:
-    """Enough about a few rows to notice that they moved."""
-    return X[fixed_sample(X.shape[0], 64)] @ np.linspace(1, 2, X.shape[1])
-
-
-def features(block: Any, dropped: list[Any]) -> Matrix:
-    return as_matrix(block.drop(columns=dropped) if dropped else block)
-
-
-def task(function: Callable[..., Any], *arguments: Any, read: Callable[[Any], Rows] | None = None) -> Any:
+def task(function: Callable[..., Any], *arguments: Any, read: Callable[[Any], Any] | None = None) -> Any:
     """A delayed call, named after the function. ``read`` converts its first argument."""
     key = f"{funcname(function).strip('_')}-{uuid4().hex}"
     return dask.delayed(partial(_on_one_thread, function, read))(*arguments, dask_key_name=key)
@@ -49,6 +31,23 @@ def task(function: Callable[..., Any], *arguments: Any, read: Callable[[Any], Ro
 def shared(value: Any) -> Any:
     """An argument of many tasks, which the graph then holds only once."""
     return dask.delayed(value, traverse=False)
+
+
+def in_a_tree(combine: Callable[[list[Any]], Any], tasks: list[Any]) -> Any:
+    """The tree is fixed, so that sums repeat to the bit."""
+    while len(tasks) > 1:
+        tasks = [task(combine, tasks[part]) for part in slices(len(tasks), _FAN_IN)]
+    return tasks[0]
+
+
+def spans_of(blocks: Sequence[Block]) -> list[slice]:
+    stops = np.cumsum([block.n_rows for block in blocks]).tolist()
+    return [slice(stop - block.n_rows, stop) for block, stop in zip(blocks, stops, strict=True)]
+
+
+def within(span: slice, positions: Array) -> Array:
+    """Those of these ascending positions that lie in the span, counted from its start."""
+    return positions[slice(*np.searchsorted(positions, [span.start, span.stop]))] - span.start
 
 
 def _on_one_thread(function: Callable[..., Any], read: Any, first: Any, *others: Any) -> Any:
@@ -62,17 +61,17 @@ class Partitions:
 
     def __init__(
         self,
-        blocks: list[tuple[Any, Block]],
-        dropped: list[Any],
+        sources: list[Any],
+        blocks: Sequence[Block],
+        reader: FeatureReader,
         data: Data,
         ground: GroundSet,
+        row_bytes: float,
         options: dict[str, Any],
     ) -> None:
-        self.data, self.ground, self.n_rows = data, ground, len(data)
-        self._blocks, self._dropped, self._options = blocks, dropped, options
-        stops = np.cumsum([block.n_rows for _, block in blocks]).tolist()
-        self.spans = [slice(stop - block.n_rows, stop) for (_, block), stop in zip(blocks, stops, strict=True)]
-        self.row_bytes = sum(block.n_rows * block.row_bytes for _, block in blocks) / self.n_rows
+        self.data, self.ground, self.n_rows, self.row_bytes = data, ground, len(data), row_bytes
+        self.spans = spans_of(blocks)
+        self._sources, self._blocks, self._reader, self._options = sources, blocks, reader, options
 
     def __len__(self) -> int:
         return len(self._blocks)
@@ -81,66 +80,58 @@ class Partitions:
         """``function(shard, *arguments)`` for each partition, with its entry of ``each`` as a last argument."""
         arguments = tuple(map(shared, arguments))
         return [
-            task(function, delayed, *arguments, *each[index : index + 1], read=read)
-            for index, (delayed, read) in enumerate(self._readers())
+            task(function, source, *arguments, *each[index : index + 1], read=read)
+            for index, (source, read) in enumerate(self._readers())
         ]
-
-    def pairs(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-        arguments, readers, tasks = tuple(map(shared, arguments)), list(self._readers()), []
-        for index, (delayed, read) in enumerate(readers):
-            tasks.append(task(partial(_with_itself, function), delayed, *arguments, read=read))
-            for other, read_other in readers[index + 1 :]:
-                tasks.append(task(partial(_with_other, function, read_other), delayed, other, *arguments, read=read))
-        return self.compute(tasks)
 
     def compute(self, tasks: Any) -> Any:
         return compute(tasks, **self._options)
 
     def fold(self, combine: Callable[[list[Any]], Any], function: Callable[..., Any], *arguments: Any) -> Any:
-        """Combine the partitions' results in a fixed tree, so that sums repeat to the bit."""
-        tasks = self.tasks(function, *arguments)
-        while len(tasks) > 1:
-            tasks = [task(combine, tasks[part]) for part in slices(len(tasks), _FAN_IN)]
-        return self.compute(tasks[0])
+        return self.compute(in_a_tree(combine, self.tasks(function, *arguments)))
+
+    def pairs(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
+        arguments, readers, tasks = tuple(map(shared, arguments)), list(self._readers()), []
+        for index, (source, read) in enumerate(readers):
+            tasks.append(task(partial(_with_itself, function), source, *arguments, read=read))
+            for other, read_other in readers[index + 1 :]:
+                tasks.append(task(partial(_with_other, function), source, other, read_other, *arguments, read=read))
+        return self.compute(tasks)
 
     def take(self, positions: Array) -> Rows:
-        return self.fold(join, _rows_at, np.sort(positions))
+        """Only these rows are encoded, and only their partitions read."""
+        positions = np.sort(positions)
+        tasks = [
+            task(partial(self._reader.read, block, rows=rows), source)
+            for source, block, span in zip(self._sources, self._blocks, self.spans, strict=True)
+            if len(rows := within(span, positions))
+        ]
+        parts = self.compute(tasks)
+        table = parts[0].table and Table.join([part.table for part in parts])
+        return replace(Rows(**self.data.attributes()).take(positions), X=stack([part.X for part in parts]), table=table)
 
     def _readers(self) -> Iterator[tuple[Any, Callable[[Any], Rows]]]:
         """Each partition, and what makes a shard of it."""
         all_rows = Rows(**self.data.attributes())
-        for (delayed, block), span in zip(self._blocks, self.spans, strict=True):
-            rows = all_rows.take(span)  # type: ignore[arg-type]
+        for source, block, span in zip(self._sources, self._blocks, self.spans, strict=True):
+            rows = all_rows.take(span)
             rows = replace(rows, groups=_compact(rows.groups), strata=_compact(rows.strata), positions=None)
-            yield delayed, partial(_as_shard, block, self._dropped, span.start, rows)
+            yield source, partial(_as_shard, partial(self._reader.read, block), span.start, rows)
 
 
 def _with_itself(function: Callable[..., Any], shard: Rows, *arguments: Any) -> Any:
     return function(shard, shard, *arguments)
 
 
-def _with_other(function: Callable[..., Any], read: Any, shard: Rows, other: Any, *arguments: Any) -> Any:
+def _with_other(function: Callable[..., Any], shard: Rows, other: Any, read: Any, *arguments: Any) -> Any:
     return function(shard, read(other), *arguments)
-
-
-def _rows_at(shard: Rows, positions: Array) -> Rows:
-    first = shard.positions[0]
-    return shard.take(positions[(positions >= first) & (positions <= shard.positions[-1])] - first)
 
 
 def _compact(codes: Array) -> Array:
     return codes.astype(np.min_scalar_type(codes.max()))
 
 
-def _as_shard(block: Block, dropped: list[Any], first: int, rows: Rows, data: Any) -> Rows:
-    X = features(data, dropped) if data.shape[0] == block.n_rows else None
-    if X is None or not np.allclose(
-        signature(X), block.signature, 0, 1e-4 * np.ptp(block.signature) + 1e-9 * np.abs(block.signature).max()
-    ):
-        raise ValueError(
-            f"Partition {block.number} of X held other rows, or the same rows in another order, when it was computed "
-            "again, as after a shuffle or an unseeded sample. Row positions would mean nothing. Pass X.persist(), "
-            "or write X to files and read it back."
-        )
+def _as_shard(read: Callable[[Any], Features], first: int, rows: Rows, source: Any) -> Rows:
+    features, positions = read(source), first + np.arange(len(rows))
     groups, strata = rows.groups.astype(np.int64), rows.strata.astype(np.int64)
-    return replace(rows, X=X, groups=groups, strata=strata, positions=first + np.arange(len(rows)))
+    return replace(rows, X=features.X, table=features.table, groups=groups, strata=strata, positions=positions)

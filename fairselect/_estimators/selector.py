@@ -14,7 +14,7 @@ from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.oracle import Oracle
 from fairselect._core.request import DEFAULT_COVERAGE, Request
-from fairselect._core.shard import Shardable
+from fairselect._core.shard import sharded
 from fairselect._core.values import Solution
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.shortfalls import refuse_clashing_shares, warn_of_shortfalls
@@ -133,12 +133,11 @@ class Selector(BaseSelector):
     ) -> tuple[Inputs, Request, FitResult]:
         from fairselect._dask import check_shardable, read_partitions, select
 
-        options = self._options()
-        check_shardable(objective, options, reading)
+        check_shardable(objective, self._options())
         inputs, partitions = read_partitions(X, y, **reading)
         request = self._checked_request(inputs)
-        assert isinstance(objective, Shardable)
-        return inputs, request, select(objective._sharded(partitions), partitions, options, request, self._full_request)
+        result, selected = select(sharded(objective, partitions), partitions, request, self)
+        return replace(inputs, selected_table=selected.table), request, result
 
     def _asked(self, data: Data, ground: GroundSet, request: Request) -> Data:
         """The data with what is asked of it."""

@@ -10,7 +10,6 @@ from fairselect._constraints.budget import BudgetShares
 from fairselect._constraints.fair import FairShares
 from fairselect._constraints.marginal.raking import raked
 from fairselect._constraints.marginal.shares import MarginalShares
-from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.request import Request
 from fairselect._core.values import Evaluation
@@ -109,6 +108,7 @@ def fit_report(
         *([_BY_COLUMN] if ground.marginals else []),
         *_input_notes(inputs, result.traits.depends_on_size),
         *_share_notes(columns, len(rows)),
+        *inputs.notes,
         *_pool_notes(inputs),
     )
     return report_contents(
@@ -125,18 +125,20 @@ def fit_report(
         arguments=_shaping_arguments(inputs),
         group_columns=list(ground.marginals.columns) if ground.marginals else [],
         columns=dict(inputs.encoder.notes_) if inputs.encoder else {},
-        **_drift(inputs.data, result),
+        **_drift(inputs, result),
     )
 
 
-def _drift(data: Data, result: FitResult) -> dict[str, Any]:
-    if data.table is None:
+def _drift(inputs: Inputs, result: FitResult) -> dict[str, Any]:
+    data = inputs.data
+    subset = inputs.selected_table if data.table is None else data.table[result.ranking]
+    if subset is None:
         return {}
     if data.query is None:
         profile = data.profile or Profile.of(data.table, data.sample_weight)
     else:
         profile = data.query_table and Profile.of(data.query_table)
-    return drift_contents(profile, data.table[result.ranking], data.existing_table, result.traits.depends_on_size)
+    return drift_contents(profile, subset, data.existing_table, result.traits.depends_on_size)
 
 
 def _shaping_arguments(inputs: Inputs) -> list[str]:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from fairselect._containers.cells import as_objects
 from fairselect._containers.kinds import column_names
 from fairselect._core.marginals import Marginals
 from fairselect._inputs.labels import Labels, as_columns, encode, holds_classes
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing
+from fairselect._utils.wording import named
 
 
 def read_marginals(y: Any, groups: Any, group_by: Any, names: list[Any] | None) -> tuple[Marginals, Labels, Array, str]:
@@ -18,17 +20,13 @@ def read_marginals(y: Any, groups: Any, group_by: Any, names: list[Any] | None) 
 
     Most combinations get no pick, so they are no strata: only classes that come beside the groups are.
     """
-    classes = None
+    classes, grouping = None, marginal_grouping(groups is not None, group_by)
     if groups is not None:
-        source, grouping = "groups", "as given" if group_by is None else f"by {group_by!r}"
+        source = named("groups")
         classes = encode(y, "y") if y is not None and holds_classes(y) else None
-    elif y is not None and (holds_classes(y) or _holds_tags(y)):
-        groups, source, grouping = y, "y", "the columns of y"
     else:
-        raise ValueError(
-            "marginals=True needs group columns, but fit got no groups, group_by or class labels. "
-            "Name the columns in group_by, or pass them as groups=."
-        )
+        check_serves_as_groups(y)
+        groups, source = y, "y"
     if sparse.issparse(groups) and groups.ndim == 2 and _holds_tags(groups):
         labels, by_row = _read_tags(groups)
         names = list(range(len(labels)))
@@ -39,7 +37,30 @@ def read_marginals(y: Any, groups: Any, group_by: Any, names: list[Any] | None) 
     codes, firsts = _combinations(by_row)
     strata = classes.codes if classes else np.zeros(len(codes), np.int64)
     combinations = Labels(codes, list(range(len(firsts))))
-    return Marginals(names, labels, by_row[firsts]), combinations, strata, f"{grouping}, with shares for each column"
+    return Marginals(names, labels, by_row[firsts]), combinations, strata, grouping
+
+
+def check_serves_as_groups(y: Any) -> None:
+    if y is None or not (holds_classes(y) or _holds_tags(y)):
+        raise ValueError(
+            "marginals=True needs group columns, but fit got no groups, group_by or class labels. "
+            "Name the columns in group_by, or pass them as groups=."
+        )
+
+
+def marginal_grouping(has_groups: bool, group_by: Any) -> str:
+    source = "as given" if group_by is None else f"by {group_by!r}"
+    return f"{source if has_groups else 'the columns of y'}, with shares for each column"
+
+
+def marginals_of(combinations: list[Any], names: list[Any]) -> Marginals:
+    """From distinct combinations, each a tuple if there are several columns."""
+    columns = zip(*combinations, strict=True) if len(names) > 1 else [combinations]
+    return Marginals(names, *_read_columns(list(map(as_objects, columns)), names, named("groups")))
+
+
+def names_of_columns(groups: Any) -> list[Any]:
+    return column_names(groups) or _names(groups, len(as_columns(groups)))
 
 
 def listed_names(parts: Any) -> list[Any]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fairselect._containers.kinds import all_column_names, column_names, count_rows, is_dask, take_columns
+from fairselect._inputs.arguments import OTHER_ROWS
 from fairselect._inputs.features import as_matrix
 from fairselect._tables.encoder import TableEncoder
 from fairselect._tables.table import numeric_table, read_table
@@ -13,7 +14,14 @@ from fairselect._utils.arrays import Matrix
 from fairselect._utils.warnings import listing
 
 
-def like_X(rows: Any, name: str, X: Any, features: Any) -> Any:
+def others_like_X(arguments: dict[str, Any], X: Any, features: Any) -> dict[str, Any]:
+    """Those of `OTHER_ROWS` that were given and hold rows."""
+    given = [name for name in OTHER_ROWS if arguments.get(name) is not None]
+    others = {name: _like_X(arguments[name], name, X, features) for name in given}
+    return {name: rows for name, rows in others.items() if rows is not None}
+
+
+def _like_X(rows: Any, name: str, X: Any, features: Any) -> Any:
     """The rows with the columns of X's features, in their order. None if there are no existing rows."""
     rows = rows.compute() if is_dask(rows) else rows
     try:
@@ -31,15 +39,25 @@ def like_X(rows: Any, name: str, X: Any, features: Any) -> Any:
     missing = [column for column in wanted if column not in present]
     unknown = [column for column in names if column not in known]
     if missing or unknown:
-        faults = [f"lacks {listing(missing)}"] * bool(missing) + [f"has {listing(unknown)} too"] * bool(unknown)
-        raise ValueError(f"{name} must have X's columns, but {' and '.join(faults)}. Give it the same columns.")
+        raise ValueError(
+            f"{name} must have X's columns, but {column_faults(missing, unknown)}. Give it the same columns."
+        )
     return take_columns(rows, wanted)
+
+
+def column_faults(missing: list[Any], unknown: list[Any]) -> str:
+    faults = []
+    if missing:
+        faults.append(f"lacks {listing(missing)}")
+    if unknown:
+        faults.append(f"has {listing(unknown)} too")
+    return " and ".join(faults)
 
 
 def read_others(
     others: dict[str, Any], width: int, encoder: TableEncoder | None, names: list[Any] | None
 ) -> dict[str, Any]:
-    """Their fields of `Data`, from what `like_X` gave. ``width`` and ``names`` are those of X's features."""
+    """Their fields of `Data`, from what `others_like_X` gave. ``width`` and ``names`` are those of X's features."""
     fields = {}
     for name, rows in others.items():
         fields[name] = matrix = _other_matrix(rows, name, width, encoder)

@@ -9,18 +9,18 @@ from fairselect._containers.kinds import column_names, count_rows
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.rows import Rows
-from fairselect._inputs.arguments import NUMBERS, OTHER_ROWS, PER_ROW, ROW_SETS, aligned, read_numbers, read_row_set
+from fairselect._inputs.arguments import NUMBERS, PER_ROW, ROW_SETS, aligned, read_numbers, read_row_set
 from fairselect._inputs.features import as_matrix, split_columns
 from fairselect._inputs.labels import Labels, as_columns, combine, encode, holds_classes
 from fairselect._inputs.marginals import listed_names, read_marginals
-from fairselect._inputs.other_rows import like_X, read_others
+from fairselect._inputs.other_rows import others_like_X, read_others
 from fairselect._inputs.parameters import as_encoder
 from fairselect._inputs.tables import columns_apart, names_of_features, table_of
 from fairselect._tables.encoder import TableEncoder
-from fairselect._tables.table import read_columns
+from fairselect._tables.table import Table, read_columns
 from fairselect._utils.arrays import Array, Matrix
 from fairselect._utils.warnings import listing
-from fairselect._utils.wording import named
+from fairselect._utils.wording import named, setting
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,10 @@ class Inputs:
     is_weighted: bool
     n_candidates: int | None
     """None if every row is one."""
+    notes: tuple[str, ...] = ()
+    """On how the rows were read, for the report."""
+    selected_table: Table | None = None
+    """The selected rows of a table that lies on a cluster, once they are known."""
     pool_size: int | None = None
     """How many rows a stream has kept, if ``data`` holds only those."""
 
@@ -95,8 +99,7 @@ def read_given(
     one_group = np.zeros(n_rows, np.int64)
     rows = Rows(matrix, one_group, one_group, **attributes)
     _check_initial(rows)
-    others = {name: like_X(given[name], name, X, table) for name in OTHER_ROWS if name in given}
-    others = {name: other for name, other in others.items() if other is not None}
+    others = others_like_X(given, X, table)
     return Given(
         rows, table, columns_apart(group_columns, cost_column, cost_by), y, given.get("groups"), group_names, others
     )
@@ -112,7 +115,7 @@ def read_inputs(
         by_column, labels, strata, grouping = read_marginals(y, groups, group_by, given.group_names)
         has_discarded_y = False
     else:
-        classes = encode(y, "y") if y is not None and holds_classes(y) else None
+        classes = encode(y, named("y")) if y is not None and holds_classes(y) else None
         by_column, (labels, strata) = None, _groups_and_strata(classes, groups, group_by, len(rows))
         has_discarded_y = y is not None and classes is None and groups is None
         grouping = grouping_in_words(groups is not None, group_by, classes is not None, has_discarded_y)
@@ -176,7 +179,7 @@ def _check_initial(rows: Rows) -> None:
 
 def _groups_and_strata(classes: Labels | None, groups: Any, group_by: Any, n_rows: int) -> tuple[Labels, Array]:
     if groups is not None:
-        labels = encode(groups, "groups" if group_by is None else f"group_by={group_by!r}")
+        labels = encode(groups, named("groups") if group_by is None else setting("group_by", group_by))
         return labels, combine(labels.codes, classes.codes) if classes else labels.codes
     labels = classes or Labels(np.zeros(n_rows, np.int64), ["all"])
     return labels, labels.codes

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fairselect._containers.kinds import column_names
+from fairselect._inputs.features import split_columns
 from fairselect._tables.columns import columns_of
 from fairselect._tables.encoder import TableEncoder
 from fairselect._tables.table import Table, numeric_table, read_table
@@ -14,6 +15,12 @@ def table_of(features: Any, matrix: Matrix, encoder: TableEncoder | None, apart:
     if encoder:
         return read_table(encoder, features, apart)
     return numeric_table(names_of_features(features, matrix), matrix, apart)
+
+
+def split_table(X: Any, group_by: Any, cost_by: Any) -> tuple[Any, dict[Any, Any]]:
+    """The feature columns, and the cells of the group and cost columns."""
+    features, group_columns, cost_column = split_columns(X, group_by, cost_by)
+    return features, columns_apart(group_columns, cost_column, cost_by)
 
 
 def columns_apart(group_columns: Any, cost_column: Any, cost_by: Any) -> dict[Any, Any]:

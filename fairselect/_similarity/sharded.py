@@ -1,8 +1,9 @@
 """One kernel for all shards: its settings come from all the data, as they do in one process."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,8 +18,6 @@ from fairselect._similarity.given import FunctionKernel
 from fairselect._similarity.kernels import Kernel
 from fairselect._similarity.mistakes import check_function, warn_of_wild_rows
 from fairselect._utils.arrays import Array, Matrix, read_rows, row_chunks, row_keys, sample_by_keys, stack
-
-_CENTRAL_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -37,37 +36,55 @@ class Similarity:
         return kernel, np.arange(clients.shape[0]), np.arange(clients.shape[0], kernel.n_rows)
 
 
-class Settled(NamedTuple):
-    similarity: Similarity
-    sample: Rows
-    central: Rows
-    """The rows nearest the mean."""
+def settle_similarity(kernel: Any, gamma: float | None, shards: Shards) -> tuple[Similarity, Array]:
+    """Also gives each row's squared distance from the mean. As in one process, query and existing rows count too."""
+    name, data = kernel if isinstance(kernel, str) else None, shards.data
+    others = [X for X in (data.query, data.existing) if X is not None]
+    n_rows = shards.n_rows + sum(X.shape[0] for X in others)
 
+    def over_all_rows(function: Callable[..., Any], *arguments: Any) -> Any:
+        of_others = [function(X, *arguments) for X in others]
+        return add_up([shards.fold(add_up, partial(_of_features, function), *arguments), *of_others])
 
-def settle_similarity(kernel: Any, gamma: float | None, shards: Shards) -> Settled:
-    name = kernel if isinstance(kernel, str) else None
-    sample = sample_of(shards, settings_sample_size(shards.n_rows))
-    (total,) = shards.fold(add_up, _total, name == "cosine")
-    distances = np.concatenate(*shards.fold(add_up, _squared_distances, total / shards.n_rows, name == "cosine"))
-    n_central = sample_size(shards, 1 if name == "euclidean" else _CENTRAL_ROWS)
-    central = shards.take(np.argsort(distances, kind="stable")[:n_central])
+    def read(positions: Array) -> Matrix:
+        own, theirs = np.sort(positions[positions < shards.n_rows]), positions[positions >= shards.n_rows]
+        parts = [shards.take(own).X] if len(own) else []
+        return stack([*parts, stack(others)[theirs - shards.n_rows]] if len(theirs) else parts)
+
+    total, keys = over_all_rows(_total_and_keys, name == "cosine")
+    size = min(settings_sample_size(n_rows), max(64, int(TASK_MEMORY / shards.row_bytes)))
+    sample = read(sample_by_keys(np.concatenate(keys), size))
+    distances = np.concatenate(*over_all_rows(_squared_distances, total / n_rows, name == "cosine"))
 
     constant = None
     if name == "rbf":
-        gamma = Rbf(Data.ungrouped(sample.X), gamma).gamma
+        gamma = Rbf(Data.ungrouped(sample), gamma).gamma
     elif name == "euclidean":
-        warn_of_wild_rows(distances, lambda rows: shards.take(rows).X, shards.data.column_names, shards.n_rows)
-        has_all_rows = len(sample) == shards.n_rows
-        constant = Euclidean(Data.ungrouped(sample.X)).top if has_all_rows else 4 * float(distances.max()) or 1.0
+        warn_of_wild_rows(distances, read, data.column_names, shards.n_rows)
+        constant = Euclidean(Data.ungrouped(sample)).top if size == n_rows else 4 * float(distances.max()) or 1.0
     elif name is None:
-        check_function(FunctionKernel(sample.X, kernel))
-    return Settled(Similarity(kernel, gamma, constant), sample, central)
+        check_function(FunctionKernel(sample, kernel))
+    return Similarity(kernel, gamma, constant), distances[: shards.n_rows]
 
 
-def sample_of(shards: Shards, size: int) -> Rows:
+def distances_from_clients(shards: Shards, unit_length: bool) -> Array:
+    """Each row's squared distance from the mean of the query, or from the weighted mean of X."""
+    query, weights = shards.data.query, shards.data.weights
+    if query is None:
+        mean = shards.fold(add_up, _weighted_total, unit_length)[0] / weights.sum()
+    else:
+        mean = _total_and_keys(query, unit_length)[0] / query.shape[0]
+    return np.concatenate(*shards.fold(add_up, partial(_of_features, _squared_distances), mean, unit_length))
+
+
+def sample_of_candidates(shards: Shards, size: int) -> Rows:
     """The rows that a fit in one process samples, unless they are too wide for a task."""
-    keys = np.concatenate(*shards.fold(add_up, _keys))
-    return shards.take(sample_by_keys(keys, sample_size(shards, size)))
+    candidates, keys = shards.ground.candidates, np.concatenate(*shards.fold(add_up, _keys))
+    return shards.take(candidates[sample_by_keys(keys[candidates], sample_size(shards, size))])
+
+
+def _of_features(function: Callable[..., Any], shard: Rows, *arguments: Any) -> Any:
+    return function(shard.X, *arguments)
 
 
 def _keys(shard: Rows) -> tuple[list[Array]]:
@@ -79,13 +96,17 @@ def _chunks(X: Matrix, unit_length: bool) -> Iterator[Matrix]:
         yield normalize(chunk) if unit_length else chunk
 
 
-def _total(shard: Rows, unit_length: bool) -> tuple[Array]:
-    return (np.sum([np.asarray(chunk.sum(axis=0)).ravel() for chunk in _chunks(shard.X, unit_length)], axis=0),)
+def _total_and_keys(X: Matrix, unit_length: bool) -> tuple[Array, list[Array]]:
+    return np.sum([np.asarray(chunk.sum(axis=0)).ravel() for chunk in _chunks(X, unit_length)], axis=0), [row_keys(X)]
 
 
-def _squared_distances(shard: Rows, point: Array, unit_length: bool) -> tuple[list[Array]]:
+def _weighted_total(shard: Rows, unit_length: bool) -> tuple[Array]:
+    return (shard.weights @ (normalize(shard.X) if unit_length else shard.X),)
+
+
+def _squared_distances(X: Matrix, point: Array, unit_length: bool) -> tuple[list[Array]]:
     distances = []
-    for chunk in _chunks(shard.X, unit_length):
+    for chunk in _chunks(X, unit_length):
         if sparse.issparse(chunk):
             norms = np.asarray(chunk.multiply(chunk).sum(axis=1)).ravel()
             distances.append(np.maximum(norms - 2 * (chunk @ point) + point @ point, 0))

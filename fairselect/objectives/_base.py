@@ -93,7 +93,7 @@ class BuiltinObjective(Objective):
         return self._overrides_start() or callable(getattr(self, "kernel", None))
 
     def _why_not_shardable(self) -> str | None:
-        if self._overrides_start() or not isinstance(self, Shardable):
+        if self._overrides_start() or not (isinstance(self, Shardable) or self._sample_size(1)):
             return super()._why_not_shardable()
         if is_precomputed(getattr(self, "kernel", None)):
             return "with kernel='precomputed', each row holds a column for the rows of every other partition"

@@ -1,17 +1,20 @@
 """Scores: the sum of one given number for each selected row."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fairselect._core.data import Data
 from fairselect._core.oracle import Oracle, Traits
+from fairselect._core.rows import Rows
+from fairselect._core.shard import ShardedObjective, Shards
 from fairselect._core.values import Evaluation, ValueRange
 from fairselect._solvers.search.driver import allowance
 from fairselect._solvers.search.moves import Moves, Record
 from fairselect._solvers.search.plain import PlainMoves
 from fairselect._solvers.selection import Selection
 from fairselect._utils.arrays import Array, ratio
+from fairselect._utils.wording import named
 from fairselect.objectives._base import BuiltinObjective
 
 
@@ -29,26 +32,40 @@ class Scores(BuiltinObjective):
     array([1, 2])
     """
 
-    _inputs = ("scores",)
+    _inputs = ("scores", "existing")
 
     def _needed_inputs(self) -> frozenset[str]:
-        return self._honoured_inputs()
+        return self._honoured_inputs() & {"scores"}
 
-    def _oracle(self, data: Data) -> Oracle:
-        if data.scores is None:
+    def _oracle(self, data: Data, whole: Data | None = None) -> Oracle:
+        """``whole`` has all rows, if ``data`` has only a pool."""
+        whole = whole or data
+        if data.scores is None or whole.scores is None:
             raise ValueError("Scores needs scores. Use it in a selector, and pass scores= to fit.")
-        lowest = float(data.scores[data.candidates].min())
-        if lowest < 0 and (size := _fixed_size(data)):
-            return ScoreOracle(data, data.scores - lowest, lowest, size)
-        if lowest < 0 and data.picks is None and data.scores[data.candidates].max() <= 0:
-            raise ValueError("No row has a positive score, so none helps to reach a target. Set n_samples instead.")
-        return ScoreOracle(data, data.scores)
+        offered = whole.scores[whole.candidates]
+        if offered.min() < 0 and (size := _fixed_size(data)):
+            return ScoreOracle(data, data.scores, float(offered.min()), size, whole)
+        if offered.min() < 0 and not data.has_limit and offered.max() <= 0:
+            raise ValueError(
+                f"No row has a positive score, so none helps to reach a target. Set {named('n_samples')} instead."
+            )
+        return ScoreOracle(data, data.scores, whole=whole)
 
-    def _why_not_shardable(self) -> str:
-        return "scores are not split into partitions"
+    def _sharded(self, shards: Shards) -> ShardedObjective:
+        return _ShardedScores(self, shards)
 
-    def _why_not_streamable(self) -> str | None:
-        return super()._why_not_streamable() if self._overrides_start() else None
+
+class _ShardedScores(ShardedObjective):
+    """The client has every score, so it needs no task."""
+
+    def own_pool(self) -> Rows:
+        return self.shards.data
+
+    def oracle(self, pool: Rows, data: Data) -> Oracle:
+        return self.objective._oracle(data, self.shards.data)
+
+    def group_coverage(self, selected: Rows) -> None:
+        return None
 
 
 @dataclass(frozen=True)
@@ -62,15 +79,20 @@ class PathEvaluation(Evaluation):
 
 
 class ScoreOracle(Oracle):
-    def __init__(self, data: Data, scores: Array, shift: float = 0.0, size: int = 0) -> None:
+    def __init__(self, data: Data, scores: Array, shift: float = 0.0, size: int = 0, whole: Data | None = None) -> None:
         """Among selections of one ``size``, lowering all scores by ``shift`` only changes the value by a constant."""
         super().__init__(data)
-        self.scores = scores
-        is_monotone = bool(scores[data.candidates].min() >= 0)
+        self.scores = scores - shift
+        whole = whole or replace(data, scores=scores)
+        offered = whole.scores[whole.candidates] - shift  # type: ignore[index]
+        self._offered = np.bincount(whole.groups[whole.candidates], offered.clip(0), whole.n_groups)
+        self._ceiling, self._largest = float(offered.clip(0).sum()), float(np.abs(offered).max())
+        is_monotone = bool(offered.min() >= 0)
         self.traits = Traits("given scores", query_cost=5.0, monotone=is_monotone, separable=True, offset=shift * size)
-        self._largest = float(np.abs(scores[data.candidates]).max())
         if shift:
             self.notes.append(f"Coverage counts each score from the lowest, which is {shift:.6g}.")
+        if data.existing is not None:
+            self.notes.append("A row's score is the same whatever the existing rows are.")
         self.clear()
 
     def clear(self) -> None:
@@ -93,13 +115,11 @@ class ScoreOracle(Oracle):
 
     def value_range(self) -> ValueRange:
         # A search for the best value would take every row where the shares ask for that, and so miss this one.
-        is_exact = self.traits.monotone or self.data.picks is not None
-        return ValueRange(0.0, float(self.scores[self.data.candidates].clip(0).sum()), is_exact)
+        return ValueRange(0.0, self._ceiling, is_exact=self.traits.monotone or self.data.has_limit)
 
     def evaluate(self, order: Array) -> Evaluation:
-        groups, candidates, scores = self.data.groups, self.data.candidates, self.scores[order]
-        taken = np.bincount(groups[order], scores, self.data.n_groups).astype(float)
-        offered = np.bincount(groups[candidates], self.scores[candidates].clip(0), self.data.n_groups)
+        scores, offered = self.scores[order], self._offered
+        taken = np.bincount(self.data.groups[order], scores, len(offered)).astype(float)
         gains = self.data.scores[order]  # type: ignore[index]
         return PathEvaluation(
             float(scores.sum()), gains, group_coverage=ratio(taken, offered), group_stakes=offered, path=scores.cumsum()

@@ -154,11 +154,11 @@ def test_scale_of_many_rows_is_that_of_one_process(kernel):
 
 
 def test_many_partitions_merge_in_a_tree_and_no_task_joins_most_rows(monkeypatch):
-    from fairselect._core import shard
+    from fairselect._core import rows
     from fairselect._dask import pool
 
-    joined, stack = [], shard.stack
-    monkeypatch.setattr(shard, "stack", lambda parts: joined.append(sum(map(len, parts))) or stack(parts))
+    joined, stack = [], rows.stack
+    monkeypatch.setattr(rows, "stack", lambda parts: joined.append(sum(map(len, parts))) or stack(parts))
     monkeypatch.setattr(pool, "_MERGE_ROWS", 600)
     X, y = make_blobs(12_000, 3, centers=3, random_state=0)
     selector = FairCoverSelector(n_samples=60).fit(chunked(X, 300), y)

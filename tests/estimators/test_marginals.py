@@ -16,7 +16,6 @@ from fairselect import (
     KnapsackPartitionSelector,
     NonmonotoneCoverSelector,
     QuotaSelector,
-    StreamingSelector,
 )
 from fairselect.objectives import (
     CustomObjective,
@@ -192,7 +191,3 @@ def test_inputs_that_cannot_work_are_refused():
         selector().fit(X, groups=GROUPS, candidates=GROUPS["c0"] == 0)
     with pytest.raises(ValueError, match=r"that holds initial meets the shares of the column 'c0'"):
         selector().fit(X, groups=GROUPS, initial=np.flatnonzero(GROUPS["c0"] == 1)[:20])
-    with pytest.raises(ValueError, match="marginals"):
-        StreamingSelector(selector()).partial_fit(X, groups=GROUPS)
-    with pytest.raises(ValueError, match="marginals=True does not work on a Dask"):
-        selector().fit(pytest.importorskip("dask.array").from_array(X), groups=GROUPS)

@@ -255,7 +255,6 @@ def test_values_that_the_objective_refuses_are_blamed_on_their_chunk():
         (KnapsackPartitionSelector(threshold=3), "needs budget"),
         (FairCoverSelector(n_samples=0.1), "fraction"),
         (FairCoverSelector(n_samples=3, certify=True), "certify"),
-        (FairCoverSelector(n_samples=3, marginals=True), "marginals"),
         (FairCoverSelector(FacilityLocation("precomputed"), n_samples=3), "precomputed"),
         (FairCoverSelector(CustomObjective(saturated_total), n_samples=3), "CustomObjective"),
         (FairCoverSelector(Mixture([(1, RadiusCover(1))]), n_samples=3), "RadiusCover"),

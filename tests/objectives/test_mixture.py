@@ -238,10 +238,3 @@ def test_terms_are_reached_by_set_params_and_survive_clone_and_pickle():
 def test_bad_input_is_named(objective, arguments, message):
     with pytest.raises((TypeError, ValueError), match=message):
         FairCoverSelector(objective, n_samples=2).fit(X, **arguments)
-
-
-@pytest.mark.parametrize("objective", [Scores(), Mixture([(1, "facility_location"), (1, "scores")])], ids=repr)
-def test_dask_is_refused_by_name(objective):
-    array = pytest.importorskip("dask.array").from_array(X, chunks=5)
-    with pytest.raises(ValueError, match=f"{type(objective).__name__} cannot be split over a Dask"):
-        FairCoverSelector(objective, n_samples=2).fit(array, scores=SCORES)

@@ -126,10 +126,3 @@ def test_other_rows_are_matched_by_column_name_and_need_no_group():
 def test_bad_arguments_are_refused_by_name(objective, arguments, message):
     with pytest.raises(ValueError, match=message):
         FairCoverSelector(objective, n_samples=4, group_by="group").fit(FRAME, **arguments)
-
-
-@pytest.mark.parametrize("name", ["sample_weight", "candidates", "query", "existing"])
-def test_dask_refuses_them_by_name(name):
-    X = pytest.importorskip("dask.array").ones((4, 4), chunks=2)
-    with pytest.raises(ValueError, match=f"{name} does not work on a Dask"):
-        FairCoverSelector(n_samples=2).fit(X, **{name: np.ones(4)})

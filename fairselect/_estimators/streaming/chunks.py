@@ -9,29 +9,53 @@ from fairselect._containers.kinds import all_column_names, column_names, take_co
 from fairselect._containers.stacking import copy_rows, kind_of, stack_rows
 from fairselect._core.rows import Rows
 from fairselect._estimators.selector import Selector
-from fairselect._inputs.features import split_columns
 from fairselect._inputs.labels import Labels, encode
+from fairselect._inputs.marginals import check_serves_as_groups, names_of_columns
+from fairselect._inputs.other_rows import column_faults
 from fairselect._inputs.reader import read_given
-from fairselect._utils.warnings import listing
+from fairselect._inputs.tables import split_table
+from fairselect._utils.wording import named
 
 
 class Chunk(NamedTuple):
     rows: Rows
     table: Any
     """The feature columns."""
+    apart: dict[Any, Any]
+    """The cells of the group and cost columns."""
     groups: Labels | None
     classes: Labels | None
+    group_columns: list[Any] | None
+    """Their names, with marginals."""
+    others: dict[str, Any]
 
 
-def feature_table(selector: Selector, raw: Any) -> Any:
-    return split_columns(raw, selector.group_by, getattr(selector, "cost_by", None))[0]
+def split(selector: Selector, raw: Any) -> tuple[Any, dict[Any, Any]]:
+    """The feature columns, and the cells of the others."""
+    return split_table(raw, selector.group_by, getattr(selector, "cost_by", None))
 
 
-def read_chunk(selector: Selector, X: Any, y: Any, arguments: dict[str, Any]) -> Chunk:
+def read_chunk(selector: Selector, X: Any, y: Any, arguments: dict[str, Any], is_first: bool) -> Chunk:
     given = read_given(X, y, **arguments, **selector._reading())
-    groups = None if given.groups is None else encode(given.groups, "groups")
-    classes = None if y is None else encode(given.y, "y")
-    return Chunk(replace(given.rows, raw=X), given.table, groups, classes)
+    groups, y, names = given.groups, given.y, None
+    if selector.marginals:
+        if groups is None:
+            if is_first:
+                check_serves_as_groups(y)
+            groups, y = y, None
+        names = given.group_names or names_of_columns(groups)
+    rows = replace(given.rows, raw=X)
+    if rows.is_initial is None:  # any chunk may bring some
+        rows = replace(rows, is_initial=np.zeros(len(rows), bool))
+    return Chunk(
+        rows,
+        given.table,
+        given.apart,
+        groups=None if groups is None else encode(groups, named("groups")),
+        classes=None if y is None else encode(y, named("y")),
+        group_columns=names,
+        others=given.others,
+    )
 
 
 def like_earlier(X: Any, earlier: Any) -> Any:
@@ -46,8 +70,7 @@ def like_earlier(X: Any, earlier: Any) -> Any:
     missing = [name for name in wanted if name not in names]
     unknown = [name for name in names if name not in wanted]
     if missing or unknown:
-        faults = [f"lacks {listing(missing)}"] * bool(missing) + [f"has {listing(unknown)} too"] * bool(unknown)
-        raise ValueError(f"This chunk must have the earlier chunks' columns, but {' and '.join(faults)}.")
+        raise ValueError(f"This chunk must have the earlier chunks' columns, but {column_faults(missing, unknown)}.")
     return X.select_columns(wanted) if hasattr(X, "select_columns") else take_columns(X, wanted)
 
 

@@ -9,7 +9,7 @@ from fairselect._core.data import Data
 from fairselect._core.rows import Rows
 from fairselect._core.shard import ShardedObjective, Shards, add_up
 from fairselect._core.values import ValueRange
-from fairselect._similarity.sharded import Similarity, sample_of, settle_similarity
+from fairselect._similarity.sharded import Similarity, sample_of_candidates, settle_similarity
 from fairselect._utils.arrays import Array
 from fairselect.objectives._log_det.determinants import SAMPLE_ROWS, estimate_note, extrapolated_values
 
@@ -19,15 +19,16 @@ class ShardedLogDet(ShardedObjective):
 
     def __init__(self, objective: Any, shards: Shards) -> None:
         super().__init__(objective, shards)
-        self.similarity = settle_similarity(objective.kernel, objective.gamma, shards).similarity
+        self.similarity = settle_similarity(objective.kernel, objective.gamma, shards)[0]
         self.constant, self.local = self.similarity.constant, clone(objective).set_params(gamma=self.similarity.gamma)
-        sample = sample_of(shards, SAMPLE_ROWS)
-        on_sample = self.local._prepare(Data.ungrouped(sample.X, is_part=True, constant=self.constant))
-        if len(sample) == shards.n_rows:
+        sample, n_candidates = sample_of_candidates(shards, SAMPLE_ROWS), len(shards.ground.candidates)
+        data = Data.ungrouped(sample.X, existing=shards.data.existing, is_part=True, constant=self.constant)
+        on_sample = self.local._prepare(data)
+        if len(sample) == n_candidates:
             self.value_range = on_sample.value_range()
         else:
             shuffled = on_sample.kernel.sample(np.arange(len(sample)), len(sample))
-            _, values = extrapolated_values(on_sample.kernel, shuffled, shards.n_rows)
+            _, values = extrapolated_values(on_sample.kernel, shuffled, n_candidates)
             self.value_range = ValueRange(0.0, float(values[-1]), is_exact=False)
             self.notes.append(estimate_note(len(sample)))
 

@@ -1,6 +1,7 @@
 """Mixture: its terms as parameters, and what it inherits from them."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
@@ -10,9 +11,11 @@ import numpy as np
 
 from fairselect._core.data import Data
 from fairselect._core.oracle import Oracle
+from fairselect._core.shard import ShardedObjective, Shards
 from fairselect._utils.arrays import Matrix
 from fairselect.objectives._base import OPTIONAL_INPUTS, BuiltinObjective, Objective
 from fairselect.objectives._mixture.oracle import MixtureOracle
+from fairselect.objectives._mixture.sharded import ShardedMixture
 from fairselect.objectives._mixture.terms import measured_term
 from fairselect.objectives._names import as_objective
 
@@ -138,23 +141,34 @@ class Mixture(BuiltinObjective):
     def _runs_user_code(self) -> bool:
         return self._overrides_start() or any(objective._runs_user_code() for objective in self._objectives())
 
-    def _why_not_shardable(self) -> str:
-        return "each term's unit takes a selection from all rows"
+    def _why_not_shardable(self) -> str | None:
+        return self._why_not(lambda objective: objective._why_not_shardable())
 
     def _why_not_streamable(self) -> str | None:
+        return self._why_not(lambda objective: objective._why_not_streamable())
+
+    def _why_not(self, reason_of: Callable[[Objective], str | None]) -> str | None:
         for objective in self._objectives():
-            if reason := objective._why_not_streamable():
+            if reason := reason_of(objective):
                 return f"it holds {type(objective).__name__}, and {reason}"
-        return None
+        return super()._why_not_shardable()
 
     def _oracle(self, data: Data) -> Oracle:
-        terms = []
-        for name, (weight, objective) in self._active_terms().items():
-            unused: dict[str, Any] = {
-                name: None for name in OPTIONAL_INPUTS if name not in objective._honoured_inputs()
-            }
-            terms.append(measured_term(name, float(weight), objective._prepare(replace(data, **unused))))
-        return MixtureOracle(data, terms, [term.oracle for term in terms])
+        return self._mixed(data, [term._prepare(self._data_for(term, data)) for term in self._objectives()])
+
+    def _sharded(self, shards: Shards) -> ShardedObjective:
+        return ShardedMixture(self, shards)
+
+    def _mixed(self, data: Data, oracles: list[Oracle]) -> Oracle:
+        """From an oracle for each active term."""
+        pairs = zip(self._active_terms().items(), oracles, strict=True)
+        terms = [measured_term(name, float(weight), oracle) for (name, (weight, _)), oracle in pairs]
+        return MixtureOracle(data, terms, oracles)
+
+    @staticmethod
+    def _data_for(objective: Objective, data: Data) -> Data:
+        unused: dict[str, Any] = {name: None for name in OPTIONAL_INPUTS if name not in objective._honoured_inputs()}
+        return replace(data, **unused)
 
 
 def _instance(objective: Any) -> Objective:

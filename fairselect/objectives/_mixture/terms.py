@@ -32,10 +32,12 @@ class Term(NamedTuple):
 
 def measured_term(name: str, weight: float, oracle: Oracle) -> Term:
     begin_stage("Weighing the terms")
-    value_range, data = oracle.value_range(), oracle.data
+    data = oracle.data
+    known_range = data.value_range if oracle.traits.monotone else None  # of all rows, if these are a pool
+    value_range = known_range or oracle.value_range()
     if oracle.traits.depends_on_size:
         return Term(name, weight, oracle, value_range, value_range.ceiling - value_range.floor)
-    if data.picks is None and oracle.traits.monotone:
+    if not data.has_limit and oracle.traits.monotone:
         alone = value_range.ceiling
     else:
         solution = data.solve_alone(oracle) if data.solve_alone else greedy(*_plain_request(oracle), Rule())
