@@ -100,7 +100,9 @@ def _with_means(pool: Pool, data: Data) -> Data:
     X = np.vstack([np.column_stack([data.X, np.zeros(len(data))]), means])
     weights = np.append(data.weights, data.weights[spread])
     weights[spread] = 0
-    return replace(data.take(np.append(np.arange(len(data)), spread)), X=X, sample_weight=weights, is_part=True)
+    is_initial = np.isin(np.arange(len(X)), data.initial)  # a mean is no row, and is never selected
+    with_means = data.take(np.append(np.arange(len(data)), spread))
+    return replace(with_means, X=X, sample_weight=weights, is_initial=is_initial, is_part=True)
 
 
 def _for_rows_so_far(selector: Selector, ground: GroundSet) -> tuple[Selector, list[str]]:
