@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from scipy import sparse
 from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.ensemble import BaggingRegressor, HistGradientBoostingClassifier, VotingRegressor
@@ -17,6 +18,7 @@ from sklearn.preprocessing import OneHotEncoder, OrdinalEncoder, StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
 from fairselect import FairCoverSelector, FitOnSubset, QuotaSelector, Resampler, StreamingSelector, TrainingSelector
+from fairselect._estimators.training.space import feature_space
 from tests.estimators.training_cases import people
 
 xgboost, lightgbm = pytest.importorskip("xgboost"), pytest.importorskip("lightgbm")
@@ -113,6 +115,46 @@ def test_text_for_a_bare_model_gets_the_true_cure():
     for model in (LogisticRegression(), DecisionTreeClassifier()):
         with pytest.raises(ValueError, match=r"make_pipeline\(TableEncoder\(\), model\)"):
             TrainingSelector(model, n_samples=30, features="table").fit(frame, Y)
+
+
+def with_gaps(n_columns):
+    """Whether the first column is missing tells the label, and the second is missing throughout."""
+    points = np.random.default_rng(0).normal(size=(300, n_columns))
+    points[Y == 1, 0] = points[:, 1] = np.nan
+    return points
+
+
+@pytest.mark.parametrize(
+    "container", [np.array, sparse.csr_matrix, lambda points: pd.DataFrame(points).add_prefix("x")]
+)
+def test_nan_reaches_a_model_that_takes_it(container):
+    points = container(with_gaps(4))
+    model = FitOnSubset(TrainingSelector(n_samples=12), clone(LGBM).set_params(n_estimators=3)).fit(points, Y)
+    assert model.score(points, Y) > 0.9 and "no better than chance" not in str(model.selector_.report())
+
+
+@pytest.mark.parametrize("points", [with_gaps(4), with_gaps(210), sparse.csr_array(with_gaps(210))])
+def test_the_teachers_columns_have_no_gaps_and_x_keeps_its_own(points):
+    assert np.isfinite(feature_space(points)).all()
+    assert np.isnan(points.data if sparse.issparse(points) else points).any()
+
+
+@pytest.mark.parametrize("container", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("row", [7, 299])
+def test_one_nan_stops_a_model_that_takes_none_before_the_teacher_trains(container, row, monkeypatch):
+    monkeypatch.setattr("fairselect._estimators.training.selector.teach", lambda *_: pytest.fail("It trained."))
+    points = X.copy()
+    points[row, 2] = np.nan
+    with pytest.raises(ValueError, match=r"(?s)contains NaN.*imputer"):
+        TrainingSelector(LogisticRegression(), n_samples=12).fit(container(points), Y)
+
+
+def test_sparse_dummies_beside_a_sparse_number_give_the_dense_frames_rows():
+    frame = pd.get_dummies(pd.Series(SEX), sparse=True).assign(size=pd.arrays.SparseArray(X[:, 0], fill_value=0))
+    model = FitOnSubset(TrainingSelector(n_samples=8), LogisticRegression())
+    ours, dense = (clone(model).fit(table, Y, difficulty=X[:, 2]) for table in (frame, frame.sparse.to_dense()))
+    assert ours.selector_.indices_.tolist() == dense.selector_.indices_.tolist()
+    assert ours.score(frame, Y) == dense.score(frame.sparse.to_dense(), Y)
 
 
 class Recorder(Ridge):

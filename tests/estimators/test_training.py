@@ -7,6 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from scipy import sparse
+from scipy.stats import ks_2samp
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import load_digits, make_friedman1
@@ -180,6 +181,7 @@ def test_a_raw_frame_reaches_the_estimator_as_it_is():
     assert len(rows) == 60 and list(model.selector_.group_counts_) == ["f", "m"]
     by_hand = clone(pipeline).fit(frame.iloc[rows], labels.iloc[rows])
     np.testing.assert_array_equal(model.decision_function(frame), by_hand.decision_function(frame))
+    assert model.selector_.report().drift["a"] == pytest.approx(ks_2samp(X[rows, 0], X[:, 0]).statistic)
 
 
 def test_in_a_resampler(fitted):

@@ -1,4 +1,4 @@
-"""An estimator's own fit parameters, when it is fitted on some of the rows."""
+"""An estimator's X and its own fit parameters, when it is fitted on some of the rows."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from fairselect._containers.kinds import count_rows, is_dask, take_rows
+from fairselect._containers.kinds import count_rows, is_dask, is_frame, is_from, is_pandas, take_rows
 from fairselect._inputs.arguments import aligned
 from fairselect._utils.arrays import Array
 
@@ -36,6 +36,18 @@ def subset(value: Any, rows: Array) -> Any:
     from fairselect._dask import take_lazily
 
     return take_lazily(value, rows).compute()
+
+
+def with_one_sparse_type(X: Any) -> Any:
+    """scikit-learn's estimators fail on a frame of sparse booleans beside sparse numbers, so these become floats."""
+    if not (is_frame(X) and is_pandas(X) and all(is_from(kind, "pandas", "SparseDtype") for kind in X.dtypes)):
+        return X
+    kinds = {kind.kind for kind in X.dtypes}
+    if "b" not in kinds or not kinds & set("iuf"):
+        return X
+    import pandas
+
+    return X.astype({name: pandas.SparseDtype(float, 0) for name, kind in X.dtypes.items() if kind.kind == "b"})
 
 
 def names_parameter(estimator: Any, name: str) -> bool:

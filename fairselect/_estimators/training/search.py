@@ -58,13 +58,14 @@ class Search:
         self._trials: list[Trial] = []
         self._notes: list[str] = []
 
-    def run(self, teach: Callable[[Array], Teacher]) -> Outcome:
+    def run(self, teach: Callable[[Array], Teacher], rows_with_gaps: Array) -> Outcome:
         random = Recipe("random", equal_strata=self._goal.worst_group)
         if obstacle := self._obstacle():
             return Outcome(self._on_all_rows.random(random, self._rng), random, self._split, notes=[obstacle])
         # These come first, so that an estimator or a scoring that does not work fails before the teacher trains.
         begin_stage("Trying random samples")
         baselines = [self._baseline(random) for _ in range(_RANDOM_DRAWS)]
+        self._check_gaps(baselines[0], rows_with_gaps)
         if self._examples.difficulty is None or self._goal.is_fair:
             self._teacher = teach(self._candidates)
         if self._teacher is None or self._teacher.has_skill:
@@ -99,6 +100,15 @@ class Search:
                 f"The estimator could not be fitted on a random sample of {len(rows):,} rows and scored on "
                 f"{len(self._split.validation):,} others: {error}"
             ) from error
+
+    def _check_gaps(self, baseline: Trial, rows: Array) -> None:
+        """The random samples may have missed a few gaps, on which every recipe would then fail."""
+        if not len(rows):
+            return
+        try:
+            self._student.predict(baseline.model, rows)
+        except TrialFailed as error:
+            raise ValueError(f"X contains NaN, first in row {rows[0]}, and the estimator failed: {error}") from error
 
     def _try_recipes(self) -> None:
         goal, teacher = self._goal, self._teacher

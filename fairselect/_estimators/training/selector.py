@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.pipeline import Pipeline
-from sklearn.utils import Tags
+from sklearn.utils import Tags, get_tags
 
 from fairselect._containers.kinds import is_dask
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.training import summary
 from fairselect._estimators.training.examples import Examples, read_examples, require_y, warn_of_unlabelled
-from fairselect._estimators.training.fit_params import checked_params
+from fairselect._estimators.training.fit_params import checked_params, with_one_sparse_type
+from fairselect._estimators.training.gaps import rows_with_gaps
 from fairselect._estimators.training.parameters import check_parameters, read_goal, read_size
 from fairselect._estimators.training.search import Search
 from fairselect._estimators.training.space import feature_space
@@ -178,7 +179,7 @@ class TrainingSelector(BaseSelector):
             raise TypeError("TrainingSelector does not take Dask collections. Pass X.compute(), or a memory map.")
         seed = as_seed(self.random_state)
         with running(self.n_jobs, self.verbose):
-            inputs = read_inputs(X, groups=groups, group_by=self.group_by, features=self.features)
+            inputs = read_inputs(X, groups=groups, group_by=self.group_by, features=self.features, allow_nan=True)
             y = aligned(y, "y", X, inputs.X.shape[0])
             about_rows = {"groups": groups, "difficulty": difficulty, "keep_together": keep_together, "time": time}
             examples, size, goal = self._read_request(inputs, X, y, about_rows)
@@ -189,14 +190,18 @@ class TrainingSelector(BaseSelector):
                 if self.estimator is None:
                     student = Student.proxy(space, examples, self.scoring, seed)
                 else:
-                    student = Student(self.estimator, X, y, examples, self.scoring, seed, fit_params)
+                    as_given = with_one_sparse_type(X)
+                    student = Student(self.estimator, as_given, y, examples, self.scoring, seed, fit_params)
                 search = Search(student, space, size, goal, self.validation_fraction)
-                outcome = search.run(lambda candidates: teach(inputs.X, space, examples, candidates, seed))
+                outcome = search.run(
+                    lambda rows: teach(inputs.X, space, examples, rows, seed), rows_with_gaps(inputs.X)
+                )
 
         contents = summary.training_report(
             outcome,
             examples,
             goal,
+            inputs.data.table,
             model="a small proxy network" if self.estimator is None else type(self.estimator).__name__,
             score_name=self._score_name(examples),
             grouping=inputs.grouping
@@ -216,6 +221,7 @@ class TrainingSelector(BaseSelector):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
+        tags.input_tags.allow_nan = self.estimator is None or get_tags(self.estimator).input_tags.allow_nan
         return tags
 
     def _check_request(self, n_rows: int, y: Any, **fit_params: Any) -> None:

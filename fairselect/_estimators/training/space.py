@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
+from fairselect._estimators.training.gaps import gap_filler
 from fairselect._utils.arrays import Array, Matrix, fixed_sample, read_rows, row_chunks
 from fairselect._utils.threads import parallel_map
 
@@ -32,6 +33,8 @@ def feature_space(X: Matrix) -> Array:
 def _scaled(X: Matrix, reduce: bool) -> Array:
     size = min(_SAMPLE_ROWS, max(_SAMPLE_ENTRIES // X.shape[1], 10 * _DENSE_COMPONENTS))
     sample = read_rows(X, fixed_sample(X.shape[0], size))
+    filled = gap_filler(sample)
+    sample = filled(sample)
     low, high = _usual_range(sample)
     sample = sample.clip(low, high)
     centre, spread = sample.mean(axis=0), sample.std(axis=0)
@@ -44,7 +47,7 @@ def _scaled(X: Matrix, reduce: bool) -> Array:
     axes = _principal_axes(((sample - centre) / spread).astype(np.float32), _DENSE_COMPONENTS) if reduce else None
 
     def convert(chunk: slice) -> Array:
-        rows = ((read_rows(X, chunk).clip(low, high) - centre) / spread).astype(np.float32)
+        rows = ((filled(read_rows(X, chunk)).clip(low, high) - centre) / spread).astype(np.float32)
         return rows if axes is None else rows @ axes
 
     return np.concatenate(list(parallel_map(convert, row_chunks(X))))
@@ -58,6 +61,9 @@ def _usual_range(sample: Array) -> tuple[Array, Array]:
 
 
 def _sparse_components(X: Matrix) -> Array:
+    if np.isnan(X.data).any():
+        X = X.copy()
+        np.nan_to_num(X.data, copy=False)
     # Words and categories keep their sizes. A column of larger numbers among them is brought down to theirs.
     largest = np.ravel(abs(X).max(axis=0).toarray())
     usual = np.quantile(largest[largest > 0], 0.9) if largest.any() else 1.0

@@ -10,6 +10,9 @@ from fairselect._estimators.training.search import Outcome
 from fairselect._estimators.training.trials import Goal, Trial
 from fairselect._inputs.labels import Labels
 from fairselect._report.contents import report_contents
+from fairselect._report.drift import drift_contents
+from fairselect._tables.profile import Profile
+from fairselect._tables.table import Table
 from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import TargetNotReachedWarning, listing, warn_user
 from fairselect._utils.wording import advice, named, setting
@@ -73,7 +76,7 @@ def _recipe_in_words(outcome: Outcome, examples: Examples) -> str:
 
 
 def training_report(
-    outcome: Outcome, examples: Examples, goal: Goal, *, model: str, score_name: str, grouping: str
+    outcome: Outcome, examples: Examples, goal: Goal, table: Table | None, *, model: str, score_name: str, grouping: str
 ) -> dict[str, Any]:
     shown = _shown_groups(examples)
     totals = {"Recipe": _recipe_in_words(outcome, examples)}
@@ -82,6 +85,9 @@ def training_report(
         totals |= _score_lines(outcome, outcome.chosen, examples, score_name)
         totals |= _fairness_lines(outcome, examples, goal) | _doubt_lines(outcome, examples)
         notes += _measurement_notes(outcome, examples, goal)
+    drift = {}
+    if table is not None:
+        drift = drift_contents(Profile.of(table), table[outcome.rows], is_skewed=True)
     return report_contents(
         f"TrainingSelector for {model}",
         labels=shown.values,
@@ -92,6 +98,7 @@ def training_report(
         grouping=grouping,
         totals=totals,
         notes=notes,
+        **drift,
     )
 
 

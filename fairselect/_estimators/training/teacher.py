@@ -1,5 +1,6 @@
 """Cheap models, fitted on many rows, that say what each row's label should be without having seen it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ from sklearn import ensemble
 from threadpoolctl import threadpool_limits
 
 from fairselect._estimators.training.examples import Examples
+from fairselect._estimators.training.gaps import gap_filler
 from fairselect._estimators.training.held_out import dealt
 from fairselect._estimators.training.networks import AveragedNetwork, mean_loss, predictions
 from fairselect._estimators.training.space import WIDEST
@@ -49,8 +51,7 @@ def teach(X: Matrix, space: Array, examples: Examples, candidates: Array, seed: 
         kind, fold = job
         rows, others = training_rows[fold], np.flatnonzero(folds == fold)
         # Boosted trees ignore scale, and principal components would blur the columns that they split on.
-        columns = X if kind == "boosted trees" else space
-        read = (lambda part: space[part]) if columns is space else (lambda part: read_rows(X, part))
+        read = _reader(X, rows) if kind == "boosted trees" else space.__getitem__
         with threadpool_limits(1, "openmp"):
             model = _model(kind, n_classes, target[rows], seed + fold).fit(read(rows), target[rows])
             parts = slices(len(others), _PREDICTED_AT_ONCE)
@@ -74,6 +75,12 @@ def teach(X: Matrix, space: Array, examples: Examples, candidates: Array, seed: 
     blend = first + np.float32(_BLENDS[np.argmin(losses)]) * (last - first)
     has_skill = _has_skill(blend[candidates], target[candidates], examples.ids[candidates])
     return Teacher(centre + spread * blend.astype(float) if n_classes is None else blend, has_skill)
+
+
+def _reader(X: Matrix, training_rows: Array) -> Callable[[Array], Array]:
+    """Without NaN, as the trees fail on a column that has nothing else among their rows."""
+    filled = gap_filler(read_rows(X, training_rows))
+    return lambda rows: filled(read_rows(X, rows))
 
 
 def _kinds(n_columns: int, n_classes: int) -> list[str]:

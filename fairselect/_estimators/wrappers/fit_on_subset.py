@@ -19,7 +19,13 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from fairselect._containers.kinds import count_rows, is_pandas
-from fairselect._estimators.training.fit_params import checked_params, names_parameter, params_for_rows, subset
+from fairselect._estimators.training.fit_params import (
+    checked_params,
+    names_parameter,
+    params_for_rows,
+    subset,
+    with_one_sparse_type,
+)
 from fairselect._estimators.training.selector import TrainingSelector
 from fairselect._estimators.wrappers.lost_classes import warn_of_lost_classes
 from fairselect._estimators.wrappers.weights import fit_with_weights, with_given_weights
@@ -205,6 +211,8 @@ class FitOnSubset(MetaEstimatorMixin, SelectorWrapper):
             setattr(tags, name, getattr(inner, name))
         tags.input_tags.sparse, tags.input_tags.pairwise = inner.input_tags.sparse, inner.input_tags.pairwise
         tags.input_tags.positive_only, tags.non_deterministic = inner.input_tags.positive_only, inner.non_deterministic
+        if isinstance(self.selector, TrainingSelector):
+            tags.input_tags.allow_nan = inner.input_tags.allow_nan and get_tags(self.selector).input_tags.allow_nan
         return tags
 
     def _call(self, method: str, X: Any, *arguments: Any, **params: Any) -> Any:
@@ -249,7 +257,7 @@ def _labels_for_selector(estimator: Any, y: Any) -> Any:
 def _for_estimator(X: Any, selector: Any, estimator: Any) -> Any:
     """An estimator on a precomputed kernel knows only the selected rows' columns."""
     if not get_tags(estimator).input_tags.pairwise:
-        return X
+        return with_one_sparse_type(X)
     X = X.tocsr() if sparse.issparse(X) else X if is_pandas(X) else np.asarray(X)
     if X.shape[1:] != (selector.n_rows_in_,):
         raise ValueError(
