@@ -3,7 +3,6 @@
 Every figure is on test rows, without weights. docs/training.md and docs/fairness.md have the results.
 """
 
-import time
 import warnings
 from dataclasses import replace
 from functools import wraps
@@ -20,7 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks import training_cases as cases
 from benchmarks.measure import header, row, run_chosen, timed
-from fairselect import FairCoverSelector, TrainingSelector
+from fairselect import FairCoverSelector, TargetNotReachedWarning, TrainingSelector
 
 SEEDS = range(3)
 CRITERIA = ("demographic_parity", "equal_opportunity")
@@ -34,9 +33,13 @@ def fitted(model, train, rows=slice(None)):
     return clone(model).fit(train.X[rows], train.y[rows])
 
 
-def selected(model, train, size, seed, **parameters):
+def fitted_selector(model, train, size, seed, **parameters):
     selector = TrainingSelector(model, n_samples=size, random_state=seed, n_jobs=1, verbose=False, **parameters)
-    return selector.fit(train.X, train.y, groups=train.groups if "fairness" in parameters else None).indices_
+    return selector.fit(train.X, train.y, groups=train.groups if "fairness" in parameters else None)
+
+
+def selected(model, train, size, seed, **parameters):
+    return fitted_selector(model, train, size, seed, **parameters).indices_
 
 
 def compare(name, model, splits, size, scoring=None, measure="accuracy"):
@@ -47,18 +50,16 @@ def compare(name, model, splits, size, scoring=None, measure="accuracy"):
     def score(rows):
         return scale * get_scorer(measure)(fitted(model, train, rows), test.X, test.y)
 
-    start = time.process_time()
     subsets = [selected(model, train, size, seed, scoring=scoring) for seed in SEEDS]
-    seconds = (time.process_time() - start) / len(SEEDS)
     scores = [
         [score(rows), score(cases.stratified(train, size, seed)), score(cases.stratified(train, 3 * size, seed))]
         for seed, rows in zip(SEEDS, subsets, strict=True)
     ]
-    row(name, f"{size:,}", *cases.spreads(scores, digits), f"{score(slice(None)):.{digits}f}", f"{seconds:.0f}")
+    row(name, f"{size:,}", *cases.spreads(scores, digits), f"{score(slice(None)):.{digits}f}")
 
 
 def comparison_header():
-    header("Case", "Rows", "TrainingSelector", "Random", "Random, 3 times the rows", "All rows", "Selecting (CPU s)")
+    header("Case", "Rows", "TrainingSelector", "Random", "Random, 3 times the rows", "All rows")
 
 
 def tables():
@@ -103,14 +104,16 @@ def networks():
             row(f"{size:,}", name, *cases.spreads(scores))
 
 
-def gap_row(fairness, name, predictions, test):
+def gap(fairness, predicted, test):
     from fairlearn import metrics
 
     is_parity = fairness == "demographic_parity"
-    gap = metrics.demographic_parity_difference if is_parity else metrics.true_positive_rate_difference
-    scores = 100 * np.array(
-        [[np.mean(p == test.y), gap(test.y, p, sensitive_features=test.groups)] for p in predictions]
-    )
+    measure = metrics.demographic_parity_difference if is_parity else metrics.true_positive_rate_difference
+    return measure(test.y, predicted, sensitive_features=test.groups)
+
+
+def gap_row(fairness, name, predictions, test):
+    scores = 100 * np.array([[np.mean(p == test.y), gap(fairness, p, test)] for p in predictions])
     row(fairness, name, *(cases.spreads(scores) if len(scores) > 1 else scores[0].round(1)))
 
 
@@ -124,13 +127,24 @@ def by_fairlearn(fairness, train, test, seed):
 
 
 def parity():
-    train, test = cases.adult()
-    header("Criterion", "Training", "Accuracy", "Gap")
-    plain = [fitted(TREES, train, cases.stratified(train, 3000, seed)).predict(test.X) for seed in SEEDS]
-    for fairness in CRITERIA:
-        subsets = [selected(TREES, train, 3000, seed, fairness=fairness, max_gap=MAX_GAP) for seed in SEEDS]
-        gap_row(fairness, "TrainingSelector", [fitted(TREES, train, rows).predict(test.X) for rows in subsets], test)
+    """Also what each selector said of its own gap, beside the gap on the test rows."""
+    for fairness, column in (
+        ("equal_opportunity", "sex"),
+        ("demographic_parity", "race"),
+        ("demographic_parity", "sex"),
+    ):
+        train, test = cases.adult(column)
+        selectors = [fitted_selector(TREES, train, 3000, seed, fairness=fairness, max_gap=MAX_GAP) for seed in SEEDS]
+        ours = [fitted(TREES, train, selector.indices_).predict(test.X) for selector in selectors]
+        plain = [fitted(TREES, train, cases.stratified(train, 3000, seed)).predict(test.X) for seed in SEEDS]
+        header(f"Criterion, by {column}", "Training", "Accuracy", "Gap")
+        gap_row(fairness, "TrainingSelector", ours, test)
         gap_row(fairness, "random", plain, test)
+        header("Seed", "fairness_gap_", "Its interval", "reached_", "Gap on the test rows")
+        for seed, selector, predicted in zip(SEEDS, selectors, ours, strict=True):
+            interval = "{:.1%} to {:.1%}".format(*selector.fairness_gap_interval_)
+            on_test = gap(fairness, predicted, test)
+            row(seed, f"{selector.fairness_gap_:.1%}", interval, selector.reached_, f"{on_test:.1%}")
 
 
 def fairlearn():
@@ -174,6 +188,10 @@ def speed():
             for kind in (TrainingSelector, FairCoverSelector)
         )
         row(f"{size:,}", f"{n_rows:,}", f"{ours:.1f}", f"{plain:.1f}", f"{ours / plain:.1f}")
+    adult, _ = cases.adult()
+    header("Adult, boosted trees", "Selecting 1,000 rows (s)", "Fitting on all rows (s)")
+    selector = TrainingSelector(TREES, n_samples=1000, verbose=False)
+    row("", *(f"{timed(estimator.fit, adult.X, adult.y)[1]:.1f}" for estimator in (selector, clone(TREES))))
 
 
 def on_one_thread(part):
@@ -187,5 +205,6 @@ def on_one_thread(part):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ConvergenceWarning)
+    warnings.simplefilter("ignore", TargetNotReachedWarning)  # `parity` prints reached_
     parts = (tables, hard_cases, networks, parity, fairlearn, worst_group)
     run_chosen(__doc__, *map(on_one_thread, parts), speed)

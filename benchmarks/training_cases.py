@@ -25,15 +25,16 @@ def fashion():
     return [Split(X, y, np.zeros_like(y)) for X, y in map(datasets.fashion_pixels, ["train", "t10k"])]
 
 
-def adult():
-    """The groups are the sexes."""
+def adult(group_by="sex"):
     frames = [datasets.adult(split).drop(columns="fnlwgt") for split in ["data", "test"]]  # A survey weight.
     encode = make_column_transformer(
         (StandardScaler(), make_column_selector(dtype_include="number")),
         remainder=OneHotEncoder(handle_unknown="ignore", sparse_output=False),
     ).fit(frames[0].drop(columns="income"))
     return [
-        Split(np.float32(encode.transform(f)), f["income"].to_numpy(int), (f["sex"] == "Male").to_numpy(int))
+        Split(
+            np.float32(encode.transform(f)), f["income"].to_numpy(int), np.unique(f[group_by], return_inverse=True)[1]
+        )
         for f in frames
     ]
 
