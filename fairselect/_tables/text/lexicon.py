@@ -18,14 +18,28 @@ NEGATIONS = frozenset(
 )
 NEGATING_LETTERS = re.compile("ไม่|ない|ません|なかっ|않|없")
 """Thai, Japanese and Korean, in which a negation is no word by itself."""
-FILLERS = frozenset(
+COURTESIES = frozenset(_listed("hi hello hey dear please pls kindly thanks thx cheers regards sincerely rt fwd fw"))
+"""A copy may add one. One in the place of another is a change."""
+FILLERS = COURTESIES | frozenset(
     _listed(
-        """a an the this that it its i im ive my me do does did can could would should may is are am be been being have
-        has had need want going to for of please just really so also very then still ever there hi hello hey dear thanks
-        thank you thx pls regards"""
+        """a an the this that it its i im ive my me you do does can could would is are am be been being have has need
+        want going to for of just really so also very then still ever there"""
     )
 )
-NO_NAMES = frozenset(_listed("i im ive id ill thanks thank please regards"))
+NO_NAMES = COURTESIES | frozenset(_listed("i im ive id ill"))
+PERSONS = dict.fromkeys(_listed("i im ive me my"), "speaker") | dict.fromkeys(_listed("you your youre"), "listener")
+_FORMS = [
+    (re.compile(pattern, re.IGNORECASE), form)
+    for pattern, form in {
+        r"\bcan(?:['\u2019]?t|not)\b": "can not",
+        r"\bwon['\u2019]t\b": "will not",
+        r"\b(do|does|did|is|are|was|were|has|have|had|would|should|could)n['\u2019]?t\b": r"\1 not",
+        r"\b(what|where|who|how|when|why|it|that|there)['\u2019]s\b": r"\1 is",
+        r"\b(?:many )?thank(?:s| you)(?: (?:so|very) much| a lot)?(?: in advance)?\b": "thanks",
+        r"\b(?:best|kind|warm) regards\b": "regards",
+        r"(?:^|(?<=[.!?] )|(?<=\n))sent from my (?:iphone|ipad|android|phone)\W*$": "regards",
+    }.items()
+]
 UNRELATED = (
     "The train to the coast leaves at noon.",
     "How do I bake bread without yeast?",
@@ -62,6 +76,13 @@ _OPPOSITES = """
 _PREFIX = re.compile(r"^(?:un|in|im|ir|il|dis|de|en|ex|non|anti|mis|up|down|over|under|on|off|out|pre|post|hyper|hypo)")
 _ENDING = re.compile(r"(?<=\w{3})(?:ing|ed|es|e|s)$")
 _SHORTEST_ROOT = 3
+
+
+def in_one_form(text: str) -> str:
+    """With contractions written out, and set phrases as one word."""
+    for pattern, form in _FORMS:
+        text = pattern.sub(form, text)
+    return text
 
 
 def stem(word: str) -> str:

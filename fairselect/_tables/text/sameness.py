@@ -4,12 +4,14 @@ A vector blurs a number, a name, a "not", and all that is short beside the rest 
 texts must be equal, and each passage in which they differ must be close by itself.
 """
 
+import html
 import math
 import re
 from collections import Counter
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,23 +30,36 @@ _SPELLING_RADIUS, _SPELLING_WIDTH = 0.2, 256
 _TEXTS_WITH_A_WORD = 3
 _NUMBER = r"(?:(?<!\w)[-\u2212])?(?:\b[A-Za-z]+)?(?:(?<![\w.])\.)?\d+(?:[.,:]\d+|[A-Za-z]+\d*)*"
 _SIGN = r"[:;]-?[()](?!\S)|!(?=[=\w(])|--|[#$%&*+/<=>@\[\\\]^{|}~¢-¥±\xd7÷\u2030\u20a0-\u20bf\u2190-\u22ff]"
-_FACT = re.compile(rf"{CHAT_MARKUP}|{_NUMBER}|{_SIGN}|[A-Za-z]+")
+_ADDRESS = r"\b[a-z][a-z\d]+(?:[._@/][a-z][a-z\d]+)+|(?<=\w)\("
+"""Of a mailbox, a page or something in a program, and a call."""
+_FACT = re.compile(rf"{CHAT_MARKUP}|{_ADDRESS}|{_NUMBER}|{_SIGN}|[A-Za-z]+")
+_PARAGRAPH, _LINE_BREAK = re.compile(r"<p>([^<]*)</p>"), re.compile(r"<br ?/?>")
+_ENTITY = re.compile(r"&(?:amp|quot|apos|nbsp|#39|#x27);")
 _THOUSANDS = re.compile(r"(?<=\d),(?=\d{3}(?!\d))")
 _LONGEST_UNIT = 6
 """Case does not matter in "2nd" or "500MB". In a longer mix of letters and digits, which is a code, it may."""
 _CONTEXT_WORDS = 8
 _LONGEST_PASSAGE = 64
+_LONGEST_COURTESY = 40
+"""In characters."""
 _SWAP_RADII = 2.5
 """Words lie further apart than sentences. Close synonyms are within this many radii, and "red" and "blue" are not."""
 _SHORTEST_MISSPELT = 4
+_VOWELS = frozenset("aeiouy")
 _MOST_WORD_PAIRS = 10**7
 """Aligning two passages takes time in proportion to the product of their lengths."""
 
 
 def forms_of(cell: str) -> tuple[str, str, str]:
     """Its text; its facts, which a copy must share; and its wording, which only a copy does."""
-    text = as_prose(cell)
+    text = _without_html(as_prose(cell))
     return text, " ".join(_facts(text)), " ".join(plain_words(text)) or text
+
+
+def _without_html(text: str) -> str:
+    """Only what scraping a page leaves behind. Other tags may be the text's subject."""
+    bare = _PARAGRAPH.sub("\\1\n", _LINE_BREAK.sub("\n", _ENTITY.sub(lambda found: html.unescape(found[0]), text)))
+    return bare if bare.strip() else text
 
 
 def _facts(text: str) -> list[str]:
@@ -89,9 +104,8 @@ class TextJudge:
 
     def vectors(self, texts: Sequence[str]) -> Array:
         """Of what is each text's own."""
-        return self._embed(
-            [own_text(text, self._shared) for text in texts], self._sentences and self._sentences.verbose
-        )
+        own = [_without_courtesies(own_text(text, self._shared)) for text in texts]
+        return self._embed(own, self._sentences and self._sentences.verbose)
 
     def _embed(self, texts: list[str], verbose: Any = False) -> Array:
         if self._model is None:
@@ -125,7 +139,7 @@ class TextJudge:
 
     def _difference(self, text: str, other: str) -> list[_Check] | None:
         """What is left to check, or None if their words alone show that they say different things."""
-        sentences = sentences_of(text), sentences_of(other)
+        sentences = sentences_of(lexicon.in_one_form(text)), sentences_of(lexicon.in_one_form(other))
         aligner = SequenceMatcher(None, *([plain_words(part) for part in own] for own in sentences), autojunk=False)
         checks = []
         for change, start, stop, other_start, other_stop in aligner.get_opcodes():
@@ -137,7 +151,7 @@ class TextJudge:
             elif change != "equal" and not lexicon.FILLERS.issuperset(plain_words("".join(passages))):
                 return None
         # The two texts as wholes were compared before.
-        return [check for check in checks if (check.one, check.other) != tuple(map(" ".join, sentences))]
+        return [check for check in checks if (check.one, check.other) != (text, other)]
 
     def _checks(self, passage: str, other: str) -> list[_Check] | None:
         """For sentences that stand in the same place. Each change is judged with a few words around it."""
@@ -154,10 +168,14 @@ class TextJudge:
             changes = [(old, new) for old, new in changes if "".join(old) != "".join(new)]
             if changes and _contradict(words, other_words, names):
                 return None
-            if all(lexicon.FILLERS.issuperset(old + new) for old, new in changes):
+            if all(lexicon.FILLERS.issuperset(old + new) and not (old and new) for old, new in changes):
                 continue
             lost = _unmatched([word for old, _ in changes for word in old], other_words)
             gained = _unmatched([word for _, new in changes for word in new], words)
+            for old, new in changes:
+                if old and new:
+                    lost += filter(lexicon.COURTESIES.__contains__, old)
+                    gained += filter(lexicon.COURTESIES.__contains__, new)
             if bool(lost) != bool(gained) or not self._reads(lost + gained):
                 return None
             checks += _swaps(lost, gained)
@@ -174,11 +192,14 @@ class TextJudge:
 
     def _respelt(self, words: list[str], model: list[str], names: set[str]) -> list[str]:
         """With the model text's spelling, where a word that may be no name differs from it by a slip of the finger."""
+        names = names | lexicon.NEGATIONS
         unmatched = sorted(set(model) - set(words) - names)
         spellings = {}
         for word in set(words) - set(model) - names:
             for other in unmatched:
-                if _is_slip(word, other) and not (self._is_word(word) and self._is_word(other)):
+                if not _is_slip(word, other) or lexicon.are_opposed({word}, {other}):
+                    continue
+                if not (self._is_word(word) and self._is_word(other)):
                     spellings[word] = other
         return [spellings.get(word, word) for word in words]
 
@@ -194,7 +215,8 @@ def _is_slip(word: str, other: str) -> bool:
     if len(short) < len(long):
         return short[at:] == long[at + 1 :]
     is_exchange = short[at : at + 2] == long[at : at + 2][::-1] and short[at + 2 :] == long[at + 2 :]
-    return is_exchange or short[at + 1 :] == long[at + 1 :]
+    is_other_vowel = _VOWELS.issuperset(short[at] + long[at])  # as in "sulfate" and "sulfite"
+    return is_exchange or (short[at + 1 :] == long[at + 1 :] and not is_other_vowel)
 
 
 def _names(passage: str) -> set[str]:
@@ -206,12 +228,39 @@ def _names(passage: str) -> set[str]:
 def _contradict(words: list[str], others: list[str], names: set[str]) -> bool:
     if sum(word in lexicon.NEGATIONS for word in words) != sum(word in lexicon.NEGATIONS for word in others):
         return True
+    if (_negated(words) ^ _negated(others)) & set(words) & set(others):
+        return True
+    persons = _persons(words), _persons(others)
+    if all(persons) and persons[0] != persons[1]:  # as in "you owe me" and "I owe you"
+        return True
     if [word for word in words if word in names] != [word for word in others if word in names]:
         return True
     if sorted(words) == sorted(others):  # as in "from savings to checking"
         moved = [at for at, word in enumerate(words) if word != others[at]]
         return len(moved) == 2 and moved[1] - moved[0] > 1
     return lexicon.are_opposed(set(words) - set(others), set(others) - set(words))
+
+
+def _negated(words: list[str]) -> set[str]:
+    meant = [word for word in words if word not in lexicon.FILLERS]
+    return {word for before, word in pairwise(meant) if before in lexicon.NEGATIONS}
+
+
+def _persons(words: list[str]) -> list[str]:
+    return list(dict.fromkeys(filter(None, map(lexicon.PERSONS.get, words))))
+
+
+def _without_courtesies(text: str) -> str:
+    """A sentence such as "Thanks!" moves the vector of a short text far."""
+    sentences = sentences_of(text)
+    own = [sentence for sentence in sentences if not _is_courtesy(sentence)]
+    return " ".join(own) if 0 < len(own) < len(sentences) else text
+
+
+def _is_courtesy(sentence: str) -> bool:
+    return len(sentence) < _LONGEST_COURTESY and lexicon.COURTESIES.issuperset(
+        plain_words(lexicon.in_one_form(sentence))
+    )
 
 
 def _unmatched(words: list[str], others: list[str]) -> list[str]:
