@@ -16,7 +16,6 @@ from fairselect._cli.demo import select_digits
 from fairselect._cli.files.folders import is_pattern, is_table
 from fairselect._cli.names import missing_path
 from fairselect._cli.options import Options, parse_options, refuse_options_for_tables
-from fairselect._cli.photos import summarise_folder
 from fairselect._cli.tables import select_rows
 from fairselect._cli.wording import Flags
 from fairselect._report.drift import ErasedValuesWarning
@@ -65,6 +64,8 @@ def _run(options: Options) -> None:
         select_rows(path, options)
     else:
         refuse_options_for_tables(options)
+        from fairselect._cli.photos.command import summarise_folder  # It needs Pillow, and tables do not.
+
         summarise_folder(path, options)
 
 

@@ -6,11 +6,8 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-# HEIC needs a Pillow plug-in. It is listed anyway: an error beats a summary that omits a phone's photos.
-_EXTENSIONS = (
-    ".avif", ".bmp", ".gif", ".heic", ".heif", ".jfif", ".jp2", ".jpe", ".jpeg", ".jpg",
-    ".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff", ".webp",
-)  # fmt: skip
+from fairselect._images.suffixes import IMAGE_SUFFIXES
+
 # Where macOS, Windows, Linux and network drives keep thumbnails, deleted files and snapshots. In lower case.
 _SYSTEM_FOLDERS = {
     "__macosx", "$recycle.bin", "system volume information", "lost+found",
@@ -40,28 +37,28 @@ def list_images(folder: str | os.PathLike[str], *, skip_damaged: bool = False) -
     root = as_path(folder)
     paths = [root / name for name in list_files(root) if is_image_name(name)]
     if skip_damaged:
-        paths = _without_damaged(paths)
+        paths = without_damaged(paths)
     labels = [_label(path.relative_to(root)) for path in paths]
     return paths, None if set(labels) == {LOOSE_LABEL} else labels
 
 
-def list_files(root: Path) -> list[str]:
-    """All files of a folder that holds images, by their paths below it."""
+def list_files(root: Path, needs_images: bool = True) -> list[str]:
+    """All files of a folder, by their paths below it."""
     if not root.exists():
         raise FileNotFoundError(f"There is no folder '{root}'. Check the path.")
     if not root.is_dir():
         raise NotADirectoryError(f"'{root}' is a file. Give the folder that holds the images.")
     names = list(_walk(root, "", frozenset()))
-    if not any(map(is_image_name, names)):
+    if needs_images and not any(map(is_image_name, names)):
         raise ValueError(
             f"There are no images in '{root}' or its subfolders. "
-            f"Image files end in {', '.join(_EXTENSIONS)}; hidden ones are left out."
+            f"Image files end in {', '.join(IMAGE_SUFFIXES)}; hidden ones are left out."
         )
     return names
 
 
 def is_image_name(name: str) -> bool:
-    return name.lower().endswith(_EXTENSIONS)
+    return name.lower().endswith(IMAGE_SUFFIXES)
 
 
 def as_path(name: str | os.PathLike[str]) -> Path:
@@ -84,7 +81,7 @@ def _walk(folder: Path, prefix: str, ancestors: frozenset[Path]) -> Iterator[str
             yield prefix + entry.name
 
 
-def _without_damaged(paths: list[Path]) -> list[Path]:
+def without_damaged(paths: list[Path]) -> list[Path]:
     from fairselect.vision._damage import find_damaged, first_few
 
     damaged = find_damaged(paths)

@@ -1,5 +1,6 @@
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from fairselect.__main__ import main
@@ -20,3 +21,19 @@ def command(tmp_path, monkeypatch, capsysbinary):
         return SimpleNamespace(code=code, out=out, errors=err.decode().splitlines())
 
     return run
+
+
+@pytest.fixture
+def thumbnail_features(monkeypatch):
+    """Puts thumbnails in place of a network's features, and lists the embedders that were asked."""
+    from PIL import Image
+
+    from fairselect.vision._base import Embedder
+
+    def transform(self, paths):
+        asked.append(self)
+        return np.array([np.ravel(Image.open(path).convert("RGB").resize((4, 4))) for path in paths], np.float32) - 99
+
+    asked = []
+    monkeypatch.setattr(Embedder, "transform", transform)
+    return asked

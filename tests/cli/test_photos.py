@@ -39,7 +39,8 @@ def test_it_prints_the_librarys_choice_and_saves_a_sheet(run, folder, cache):
     selector = FairCoverSelector("log_det", n_samples=4, shares="equal").fit(features, groups=labels)
     assert (code, errors) == (0, [])
     assert files == [str(paths[position]) for position in selector.ranking_]
-    assert str(selector.report()) in report and selector.group_counts_ == {"cats": 2, "dogs": 2}
+    assert str(selector.report()).replace("as given", "the subfolders") in report
+    assert selector.group_counts_ == {"cats": 2, "dogs": 2}
     with Image.open("contact_sheet.png") as sheet:
         assert len(sheet.getcolors(10**6)) > 10_000
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fairselect.vision._collection.indexes import Index
+from fairselect.vision._collection.indexes import Index, unreadable
 from fairselect.vision._collection.objects import NO_BOX, Objects, as_length
 
 _KEYS = ('"images"', '"annotations"', '"categories"')
@@ -17,6 +17,12 @@ _KEYS = ('"images"', '"annotations"', '"categories"')
 class CocoFile(Index):
     def read(self, objects: Objects) -> list[int | None] | None:
         """Add its objects, and give the position of each image that it lists. None if it is some other JSON file."""
+        try:
+            return self._read(objects)
+        except (json.JSONDecodeError, TypeError, AttributeError) as error:  # The last two: a value of the wrong kind.
+            raise unreadable(self.path, error) from error
+
+    def _read(self, objects: Objects) -> list[int | None] | None:
         found = _Annotations()
         content = self._parse(found.take)
         if not _is_coco(content):
@@ -67,12 +73,7 @@ class CocoFile(Index):
         text = self.path.read_text(encoding="utf-8-sig", errors="surrogateescape")
         if not any(key in text for key in _KEYS):
             return None
-        try:
-            return json.loads(text, object_hook=on_entry)
-        except json.JSONDecodeError as error:
-            raise ValueError(
-                f"Cannot read the annotations in '{self.path}': {error}. Export the file again, or move it away."
-            ) from error
+        return json.loads(text, object_hook=on_entry)
 
 
 class _Annotations:

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from fairselect._images.boxes import AnnotatedPaths
+from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing
 from fairselect.vision._collection.coco import CocoFile
 from fairselect.vision._collection.companions import MOST_MASK_VALUES, Owners, find_masks, mask_values
 from fairselect.vision._collection.finder import Finder
-from fairselect.vision._collection.indexes import Index, PhotoList
+from fairselect.vision._collection.indexes import Index, PhotoList, PhotoTable
 from fairselect.vision._collection.layout import folder_of, is_split, split_in, splits_and_classes, stem_of
 from fairselect.vision._collection.objects import NO_BOX, Objects
 from fairselect.vision._collection.voc import CvatFile, read_voc
@@ -60,14 +61,24 @@ class Collection:
 
     @cached_property
     def paths(self) -> list[Path]:
-        paths = [self.root / name for name in self.names]
-        return paths if self.objects is None else AnnotatedPaths(paths, self.objects.boxes)
+        return self.paths_at(range(len(self.names)))
+
+    def paths_at(self, photos: Sequence[int] | Array) -> list[Path]:
+        """With their boxes, if the set has any."""
+        paths, objects = [self.root / self.names[photo] for photo in photos], self.objects
+        if objects is None:
+            return paths
+        return AnnotatedPaths(paths, lambda position: objects.boxes(photos[position]))
+
+    def descriptions(self) -> list[str]:
+        """The files that hold for any subset too: the names of the classes, and the licence."""
+        return list(filter(_describes_set, self.other_files))
 
     @cached_property
     def orphans(self) -> list[str]:
         """Other files that lie among the companions, and have their ending."""
         kinds = {_kind(file) for files in self.companions.values() for file in files}
-        return [file for file in self.other_files if _kind(file) in kinds and not describes_set(file)]
+        return [file for file in self.other_files if _kind(file) in kinds and not _describes_set(file)]
 
     def _pair(self, files: list[str]) -> None:
         owners = Owners(self.names)
@@ -124,6 +135,8 @@ class Collection:
         lists = [PhotoList(self.root, name, self.finder) for name in self._others(".txt") if not is_name_list(name)]
         lists = [photo_list for photo_list in lists if photo_list.is_list()]
         self._take(lists)
+        tables = [PhotoTable(self.root, name, self.finder) for name in self._others(".csv", ".tsv", ".jsonl")]
+        self._take([table for table in tables if table.column is not None])
         # VOC's main lists come before those of its other tasks, and trainval repeats train and val.
         for photo_list in sorted(lists, key=lambda one: ("Main" not in one.name, "trainval" in one.name)):
             if is_split(split := stem_of(photo_list.name)):
@@ -156,8 +169,7 @@ class Collection:
         self.other_files = [file for file in self.other_files if file not in taken]
 
 
-def describes_set(file: str) -> bool:
-    """Whether it holds for any subset too: the names of the classes, and the licence."""
+def _describes_set(file: str) -> bool:
     name = file.rpartition("/")[2].lower()
     return is_name_list(name) or name.endswith(_ABOUT_ENDINGS) or name.startswith(_ABOUT_BEGINNINGS)
 

@@ -1,10 +1,14 @@
 """Files that list many photos, and so must be cut to a subset. The plainest is a list with one photo a line."""
 
+import csv
+import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Set
-from itertools import islice
+from collections.abc import Iterable, Iterator, Set
+from functools import cached_property
+from itertools import islice, tee
 from pathlib import Path
+from typing import Any
 
 from fairselect.vision._collection.finder import Finder
 from fairselect.vision._collection.layout import is_split, parts_of, stem_of
@@ -59,6 +63,58 @@ class PhotoList(Index):
             if (photo := self.find(reference)) is not None:
                 return reference, photo
         return "", None
+
+
+class PhotoTable(Index):
+    """A CSV or JSON Lines file with a column of photos, such as Hugging Face's metadata.csv."""
+
+    @cached_property
+    def column(self) -> int | str | None:
+        """None if no column names photos. A file name says more than a stem, which may be any number."""
+        votes: dict[int | str, int] = {}
+        try:
+            rows = [cells for _, cells in islice(self._rows(), _LINES_TO_LOOK_AT)]
+        except (csv.Error, ValueError):
+            return None
+        for cells in rows:
+            for column, cell in cells.items():
+                if self.find(cell) is not None:
+                    votes[column] = votes.get(column, 0) + 1 + is_image_name(cell)
+        best = max(votes, key=votes.__getitem__, default=None)
+        return best if best is not None and 2 * votes[best] >= len(rows) else None
+
+    def cut(self, chosen: Set[int], copies: dict[int, Path]) -> bytes:
+        kept = []
+        try:
+            for number, (text, cells) in enumerate(self._rows()):
+                reference = cells.get(self.column, "")
+                photo = self.find(reference)
+                is_header = number == 0 and photo is None and isinstance(self.column, int)
+                if is_header or photo in chosen:
+                    kept.append(text)
+        except (csv.Error, ValueError) as error:
+            raise unreadable(self.path, error) from error
+        return "".join(kept).encode(errors="surrogateescape")
+
+    def _rows(self) -> Iterator[tuple[str, dict[Any, str]]]:
+        """Each row as it is written, and its cells."""
+        with self.path.open(encoding="utf-8-sig", errors="surrogateescape", newline="") as file:
+            if self.name.lower().endswith(".jsonl"):
+                for line in filter(str.strip, file):
+                    entry = json.loads(line)
+                    yield line, {key: str(cell) for key, cell in entry.items()} if isinstance(entry, dict) else {}
+                return
+            separator = max(",;\t", key=file.readline().count)
+            file.seek(0)
+            lines, written = tee(file)
+            reader, n_lines = csv.reader(lines, delimiter=separator), 0
+            for cells in reader:
+                yield "".join(islice(written, reader.line_num - n_lines)), dict(enumerate(map(str.strip, cells)))
+                n_lines = reader.line_num
+
+
+def unreadable(path: Path, error: Exception) -> ValueError:
+    return ValueError(f"Cannot read the annotations in '{path}': {error}. Export the file again, or move it away.")
 
 
 def is_absolute(reference: str) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Set
 from pathlib import Path
 from xml.etree import ElementTree
 
-from fairselect.vision._collection.indexes import Index
+from fairselect.vision._collection.indexes import Index, unreadable
 from fairselect.vision._collection.objects import NO_BOX, Objects, around, as_length
 
 _HEAD_BYTES = 1024
@@ -49,9 +49,7 @@ class CvatFile(Index):
                 objects.code(label.text or "")
             return [self._read_image(image, objects) for image in annotations.iterfind("image")] or None
         except (ElementTree.ParseError, ValueError) as error:
-            raise ValueError(
-                f"Cannot read the annotations in '{self.path}': {error}. Export the file again, or move it away."
-            ) from error
+            raise unreadable(self.path, error) from error
 
     def _read_image(self, image: ElementTree.Element, objects: Objects) -> int | None:
         if (photo := self._photo(image)) is None:
