@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from benchmarks.duplicates import fewest_rows, near_copies
 from fairselect import FairCoverSelector
 from fairselect._similarity.radius import pairs
-from fairselect.objectives import RadiusCover
+from fairselect.objectives import Mixture, RadiusCover
 from fairselect.objectives._radius_cover import sharded
 from tests.objectives.test_radius_cover import clustered, deduplicated, plain_value
 
@@ -39,7 +39,7 @@ def assert_each_drop_is_right(selector, X, radius):
     assert (1 - np.einsum("ij,ij->i", X, X[keepers], dtype=float)).max() <= radius + 1e-6
 
 
-@pytest.mark.parametrize("container", [np.asarray])
+@pytest.mark.parametrize("container", [np.asarray, in_partitions])
 def test_the_approximate_search_drops_no_row_wrongly_and_keeps_few_too_many(approximate, container):
     X, originals = planted(12_000)
     selector = deduplicated(container(X), 0.05, "cosine")
@@ -96,7 +96,12 @@ def test_many_kept_rows_are_ranked_by_use_and_meet_their_shares():
 DATA = clustered(300, 4)
 ARGUMENTS = {
     "plain": {},
+    "existing": {"existing": DATA[::20] + 0.01},
+    "query": {"query": DATA[::3] + 0.01},
+    "both": {"query": DATA[::3] + 0.01, "existing": DATA[::20]},
+    "candidates": {"candidates": np.arange(0, 300, 2)},
     "initial": {"initial": [5, 250]},
+    "sample_weight": {"sample_weight": np.linspace(1, 3, 300)},
     "groups": {"groups": np.arange(300) % 3},
 }
 
@@ -123,3 +128,9 @@ def test_on_dask_the_value_stays_true_when_the_pairs_do_not_fit(monkeypatch):
     selector = FairCoverSelector(RadiusCover(0.8), n_samples=4, refine=0.1).fit(in_partitions(DATA))
     assert any("too many pairs" in note for note in selector.report().notes)
     assert selector.value_ == plain_value(DATA, 0.8)(selector.indices_)
+
+
+def test_it_is_a_term_of_a_mixture_on_dask():
+    mixture = Mixture([(1, RadiusCover(0.3)), (1, "facility_location")])
+    split, whole = (FairCoverSelector(mixture, n_samples=9, refine=0.1).fit(X) for X in (in_partitions(DATA), DATA))
+    assert split.coverage_ == pytest.approx(whole.coverage_, abs=0.02)
