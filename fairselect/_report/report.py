@@ -37,6 +37,10 @@ class GroupReport:
         What the group spent, and its part of the budget or its quota. Without costs, the limit counts rows.
     coverage : float or None
         How well the selection represents the group, by the objective's own measure.
+    labelled : int or None
+        For `LabelingSelector`, the rows labelled so far.
+    score : float or None
+        The model's cross-validated accuracy or R² on those. NaN if they are too few.
     """
 
     label: Any
@@ -49,6 +53,8 @@ class GroupReport:
     cost: float | None = None
     cost_limit: float | None = None
     coverage: float | None = None
+    labelled: int | None = None
+    score: float | None = None
 
 
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
@@ -60,6 +66,8 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "cost": ("cost", lambda g: f"{g.cost:,.6g}"),
     "limit": ("cost_limit", lambda g: f"{g.cost_limit:,.6g}"),
     "coverage": ("coverage", lambda g: f"{g.coverage:.3f}"),
+    "labelled": ("labelled", lambda g: f"{g.labelled:,}"),
+    "cross-validated": ("score", lambda g: "-" if np.isnan(g.score) else f"{g.score:.3f}"),
 }
 
 

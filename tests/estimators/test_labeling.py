@@ -108,7 +108,7 @@ def test_given_probabilities_take_the_place_of_the_model(y):
 
 
 def test_the_unit_of_a_column_does_not_matter():
-    assert select(X * [1, 2**12]).indices_.tolist() == select().indices_.tolist()
+    assert select(X * [1, 2**12]).indices_.tolist() == select(X * [2**9, 1]).indices_.tolist()
 
 
 @pytest.mark.parametrize("container", [np.array, sparse.csr_array])
@@ -157,6 +157,7 @@ def test_the_scores_are_on_unseen_rows_and_by_group():
     assert scores["a"] > 0.9
     assert 0.3 < scores["b"] < 0.7  # it would be 1 on the rows that were learnt
     assert selector.score_ == pytest.approx(0.75 * scores["a"] + 0.25 * scores["b"])
+    assert [(group.labelled, group.score) for group in report.groups] == [(225, scores["a"]), (75, scores["b"])]
     assert "not test scores" in str(report)
 
 
@@ -177,10 +178,25 @@ def test_an_estimator_gets_the_raw_frame_or_else_the_encoded_one():
 
 def test_many_rows_go_through_a_pool_that_keeps_the_doubtful_ones(monkeypatch):
     monkeypatch.setattr(batch, "_LEAST_POOL", 50)
-    selector = select(groups=GROUPS, shares="equal", tolerance=0, n_samples=5)
+    positive = 1 / (1 + np.exp(-5 * X[:, 0]))
+    selector = select(groups=GROUPS, shares="equal", tolerance=0, n_samples=5, probabilities=positive)
     assert "among 50 of the 360 new rows" in str(selector.report())
     assert selector.group_counts_ == {"a": 0, "b": 5}
     assert np.abs(X[selector.indices_, 0]).mean() < 0.4
+
+
+def test_gaps_in_unlabelled_rows_alone_send_the_estimator_to_the_encoded_frame():
+    frame = pd.DataFrame({"x": X[:, 0], "z": np.where(np.arange(400) < 390, X[:, 1], np.nan)})
+    assert select(frame, estimator=LogisticRegression(), features="table").score_ > 0.8
+
+
+def test_of_very_many_labels_the_model_sees_a_part_and_all_count(monkeypatch):
+    monkeypatch.setattr("fairselect._estimators.labeling.selector._MOST_ROWS_LEARNT", 50)
+    selector = select(y=np.where(np.arange(400) < 380, TRUTH, -1), n_samples=20)
+    assert selector.indices_.tolist() == list(range(380, 400))
+    assert selector.report().groups[0].labelled == 380
+    assert "of the labelled rows." in " ".join(selector.report().notes)
+    assert selector.score_ > 0.8
 
 
 def test_it_pickles_and_ends_a_pipeline():

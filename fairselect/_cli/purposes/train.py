@@ -6,6 +6,7 @@ import numpy as np
 
 from fairselect._cli.files.table_file import Table
 from fairselect._cli.names import find_name
+from fairselect._cli.purposes import label
 from fairselect._cli.purposes.outcome import Outcome
 from fairselect._cli.purposes.training_rows import TrainingRows, read_training_rows, rows_that_fit
 from fairselect._cli.roles import MISSING, Spellings, cells_as_text
@@ -21,11 +22,8 @@ from fairselect._utils.arrays import Array
 
 def run(job: TableJob) -> Outcome:
     y = read_targets(job)
-    if (is_absent := is_unlabelled(y)).any():
-        raise ValueError(
-            f"The --label {job.roles.label!r} is missing in {is_absent.sum():,} rows, the first being data row "
-            f"{is_absent.argmax() + 1:,}. Fill these in, or remove their rows."
-        )
+    if is_unlabelled(y).any():
+        return label.run(job, y)
     _refuse_other_options(job)
     selector = _selector(job, y)
     if selector.estimator is None and y.dtype != object and holds_classes(y):

@@ -9,6 +9,7 @@ from sklearn.metrics import pairwise_distances_argmin_min
 from fairselect._constraints.partition import PartitionConstraint
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
+from fairselect._estimators.labeling.known import Known
 from fairselect._estimators.labeling.scaling import EvenScale
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.solver import GreedyThenSearch
@@ -18,9 +19,11 @@ from fairselect.objectives._facility_location.objective import FacilityLocation
 _LEAST_POOL = 5000
 _POOL_ROWS_PER_PICK = 10
 _LEAST_WEIGHT = 1e-12
-_DOUBTFUL_PART = 0.15
+_LEAST_DOUBTFUL_PART, _MOST_DOUBTFUL_PART = 0.05, 0.5
+_LABELS_A_CLASS = 10
+_DOUBTFUL_LOG_RATIO = 0.5
 _LEAST_GAMMA = 2.0  # for rows whose total variance is 1
-_REACH = 1.0
+_REACH = 1.0  # a usual row's similarity to its nearest labelled one is at most exp(-_REACH)
 _PROBES = 500
 
 
@@ -39,9 +42,15 @@ def new_rows(keys: Array, labelled: Array, rng: np.random.Generator) -> Array:
     return copies
 
 
-def doubt_weights(sureness: Array, is_new: Array) -> Array:
+def doubt_weights(sureness: Array, is_new: Array, known: Known, is_given: bool) -> Array:
     """They are measured against the other rows, so a model need not be calibrated."""
-    usual = np.quantile(sureness[is_new], _DOUBTFUL_PART) or sureness[is_new].mean() or 1.0
+    part = _MOST_DOUBTFUL_PART
+    if len(known.rows) and not known.is_quantity:
+        # The more labels each class has, the more the model's doubt is worth, and the fewer rows it singles out.
+        part = float(np.clip(_LABELS_A_CLASS * known.n_values / len(known.rows), _LEAST_DOUBTFUL_PART, part))
+    usual = np.quantile(sureness[is_new], part) or sureness[is_new].mean() or 1.0
+    if is_given:  # The user's model may have learnt from much more than these labels, so its certainty is believed.
+        usual = min(usual, _DOUBTFUL_LOG_RATIO)
     return np.exp(-sureness / usual).clip(_LEAST_WEIGHT)
 
 

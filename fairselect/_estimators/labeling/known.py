@@ -36,6 +36,15 @@ class Known:
     def n_values(self) -> int:
         return len(np.unique(self.target))
 
+    def at_most(self, size: int, rng: np.random.Generator) -> "Known":
+        """A random part of the labelled rows if they are more. One row of each class is always among them."""
+        if len(self.rows) <= size:
+            return self
+        kept = np.sort(rng.choice(len(self.rows), size, replace=False))
+        if not self.is_quantity:
+            kept = np.union1d(kept, np.unique(self.target, return_index=True)[1])
+        return Known(self.rows[kept], self.target[kept], self.is_quantity)
+
 
 def read_known(y: Any, estimator: Any) -> Known:
     if y is None:

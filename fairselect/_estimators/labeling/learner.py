@@ -2,16 +2,16 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 
-from fairselect._containers.kinds import count_rows, take_rows
+from fairselect._containers.kinds import take_rows
 from fairselect._estimators.labeling.known import Known
 from fairselect._estimators.labeling.scaling import EvenScale
 from fairselect._estimators.labeling.source import Source
@@ -42,35 +42,55 @@ def _lead(scores: Array) -> Array:
     return highest[:, -1] - highest[:, -2]
 
 
-class Learner:
-    """Needs two different labels."""
+class Opinion(NamedTuple):
+    sureness: Array | None
+    """For every row, a number of at least 0 in any unit."""
+    predicted: Array | None
+    """For each labelled row, by a model that has not seen it. None if a fold could not be fitted."""
 
-    def __init__(self, estimator: Any, sources: Sequence[Source], known: Known, seed: int) -> None:
-        """It learns from the first of the ``sources`` that the estimator takes."""
-        self._estimator, self._known, self._seed = estimator, known, seed
+
+def consult(estimator: Any, sources: Sequence[Source], known: Known, seed: int, n_rows: int) -> Opinion:
+    """By the first of the ``sources`` that the estimator takes. With an ``n_rows`` of 0, no row is judged."""
+    for source in sources:
+        try:
+            learner = _Learner(estimator, source.take(known.rows), known, seed)
+            return Opinion(learner.sureness(source, n_rows) if n_rows else None, learner.predicted)
+        except (ValueError, TypeError) as error:
+            failure = error
+    cure = advice(
+        python="If it needs more rows, choose the next batch with estimator=None.", command="Try another --model."
+    )
+    raise ValueError(
+        f"{name_of(estimator)} failed with the {len(known.rows):,} labelled rows: {str(failure).rstrip('.')}. {cure}"
+    ) from failure
+
+
+def name_of(estimator: Any) -> str:
+    """That of the model inside any wrappers."""
+    if isinstance(estimator, Pipeline):
+        return name_of(estimator[-1])
+    if getattr(estimator, "regressor", None) is not None:
+        return name_of(estimator.regressor)
+    return type(estimator).__name__
+
+
+class _Learner:
+    """X holds the labelled rows, which need two different labels."""
+
+    def __init__(self, estimator: Any, X: Any, known: Known, seed: int) -> None:
+        self._estimator, self._X, self._known, self._seed = estimator, X, known, seed
         begin_stage("Fitting the model")
-        for self.source in sources:
-            self._X = self.source.take(known.rows)
-            try:
-                self._model = self._fitted(np.arange(len(known.rows)))
-                break
-            except (ValueError, TypeError) as error:
-                if self.source is sources[-1]:
-                    raise self._failure(error) from error
+        self._model = self._fitted(np.arange(len(known.rows)))
         self._committee: list[Any] = []
         self.predicted = self._cross_validate()
-        """For each labelled row, by a model that has not seen it. None if a fold could not be fitted."""
 
-    def sureness(self, n_rows: int) -> Array:
-        """For every row, a number of at least 0 in any unit."""
+    def sureness(self, source: Source, n_rows: int) -> Array:
         begin_stage("Finding the doubtful rows")
-        parts = []
-        for X in self.source.parts():
-            try:
-                parts.append(self._sureness(X))
-            except ValueError as error:
-                raise self._failure(error) from error
-            show_progress(sum(map(len, parts)) / n_rows)
+        parts, n_done = [], 0
+        for X in source.parts():
+            parts.append(self._sureness(X))
+            n_done += len(parts[-1])
+            show_progress(n_done / n_rows)
         return np.concatenate(parts)
 
     def _sureness(self, X: Any) -> Array:
@@ -119,12 +139,3 @@ class Learner:
             warnings.filterwarnings("ignore", "The number of unique classes")
             model.fit(take_rows(self._X, rows), target)
         return model
-
-    def _failure(self, error: Exception) -> ValueError:
-        cure = advice(
-            python="If it needs more rows, choose the next batch with estimator=None.", command="Try another --model."
-        )
-        return ValueError(
-            f"{type(self._estimator).__name__} failed with the {count_rows(self._X):,} labelled rows: "
-            f"{str(error).rstrip('.')}. {cure}"
-        )

@@ -6,27 +6,31 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from fairselect._utils.arrays import Matrix
+from fairselect._utils.arrays import Array, Matrix
 
-_SPREADS_IN_RANGE = 4
+# Columns are in different units if the widest spans this many times what the narrowest tenth do.
+_MOST_UNEVEN, _NARROW_PART = 20, 0.1
+_USUAL_SPARSE_PART = 0.9
 
 
 class EvenScale(TransformerMixin, BaseEstimator):
-    """Rows with a total variance of 1. Sparse ones stay sparse, and are not centred."""
+    """Rows with a total variance of 1. Sparse ones stay sparse, and are not centred.
+
+    Pixels, embeddings and columns that were scaled already keep their proportions, as those are what a model sees.
+    """
 
     def fit(self, X: Matrix, y: Any = None) -> "EvenScale":
         if sparse.issparse(X):
             # Words and categories keep their sizes. A column of larger numbers among them is brought down to theirs.
-            self.centre_ = None
-            spreads = np.ravel(abs(X).max(axis=0).toarray())
-            spreads = np.maximum(spreads, np.quantile(spreads[spreads > 0], 0.9) if spreads.any() else 0)
+            self.centre_, units = None, np.ravel(abs(X).max(axis=0).toarray()).astype(float)
+            if units.any():
+                units = np.maximum(units, np.quantile(units[units > 0], _USUAL_SPARSE_PART))
             variances = np.ravel(X.power(2).mean(axis=0)) - np.ravel(X.mean(axis=0)) ** 2
         else:
             X = np.asarray(X, float)
             self.centre_, variances = X.mean(axis=0), X.var(axis=0)
-            # Standardising alone would blow up a rare category, or a pixel that is nearly always dark.
-            spreads = np.maximum(np.sqrt(variances), np.ptp(X, axis=0) / _SPREADS_IN_RANGE)
-        self.factors_ = np.divide(1, spreads, out=np.zeros(len(spreads)), where=spreads > 0)
+            units = _units(X, variances)
+        self.factors_ = np.divide(1, units, out=np.zeros(len(units)), where=units > 0)
         self.factors_ /= np.sqrt(variances.clip(0) @ self.factors_**2) or 1.0
         return self
 
@@ -34,3 +38,12 @@ class EvenScale(TransformerMixin, BaseEstimator):
         if self.centre_ is None:
             return sparse.csr_array(X.multiply(self.factors_))
         return (X - self.centre_) * self.factors_
+
+
+def _units(X: Array, variances: Array) -> Array:
+    lows, highs = X.min(axis=0), X.max(axis=0)
+    spans = highs - lows
+    if not spans.any() or spans.max() <= _MOST_UNEVEN * np.quantile(spans[spans > 0], _NARROW_PART, method="lower"):
+        return (spans > 0).astype(float)
+    has_two_values = ((lows == X) | (highs == X)).all(axis=0)
+    return np.where(has_two_values, spans, np.sqrt(variances))  # Standardising would blow up a rare category.

@@ -13,17 +13,20 @@ from fairselect._containers.kinds import is_dask
 from fairselect._core.ground_set import GroundSet
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.labeling import batch
-from fairselect._estimators.labeling.counts import batch_counts
+from fairselect._estimators.labeling.counts import Counts, batch_counts
 from fairselect._estimators.labeling.known import Known, read_known, read_probabilities
-from fairselect._estimators.labeling.learner import Learner, default_estimator, sureness_of
+from fairselect._estimators.labeling.learner import consult, default_estimator, name_of, sureness_of
 from fairselect._estimators.labeling.source import InMemory, Source
 from fairselect._estimators.labeling.summary import Round, fitted_attributes, warn_of_shortfalls
 from fairselect._inputs import read_inputs
 from fairselect._inputs.arguments import aligned
 from fairselect._inputs.parameters import as_encoder, as_seed, check_choice, check_numbers, check_shares
 from fairselect._inputs.shares import RULES
+from fairselect._tables.profile import Profile
 from fairselect._utils.arrays import Array, row_keys
 from fairselect._utils.threads import n_threads, running
+
+_MOST_ROWS_LEARNT = 50_000
 
 
 class LabelingSelector(BaseSelector):
@@ -132,7 +135,11 @@ class LabelingSelector(BaseSelector):
             if self.estimator is not None:
                 sources.insert(0, InMemory(X))
             done = self._select(sources, row_keys(inputs.X), inputs.ground, known, sureness)
-        fitted = fitted_attributes(done, inputs.grouping) | {"n_features_in_": inputs.n_columns}
+        profile = batch_columns = None
+        if (table := inputs.data.table) is not None:
+            profile, batch_columns = Profile.of(table), table[np.sort(done.ranking)]
+        fitted = fitted_attributes(done, inputs.grouping, profile, batch_columns)
+        fitted["n_features_in_"] = inputs.n_columns
         if inputs.column_names is not None:
             fitted["feature_names_in_"] = inputs.column_names
         if inputs.encoder:
@@ -148,32 +155,36 @@ class LabelingSelector(BaseSelector):
         seed, has_probabilities = as_seed(self.random_state), sureness is not None
         rng = np.random.default_rng([seed, len(known.rows)])  # Each round draws another pool.
         weights = batch.new_rows(keys, known.rows, rng)
-        ground, size = replace(ground, is_candidate=weights > 0), self._size(len(keys))
-        counts = batch_counts(ground, ground.counts(known.rows), size, self.shares, float(self.tolerance))
+        ground = replace(ground, is_candidate=weights > 0)
+        counts, learnt = self._counts(ground, known), known.at_most(_MOST_ROWS_LEARNT, rng)
 
         estimator, predicted = self.estimator, None
         if estimator is None:
             estimator = default_estimator(known.is_quantity)
-        if known.n_values >= 2:
+        if learnt.n_values >= 2:
             with threadpool_limits(n_threads(), "openmp"):
-                learner = Learner(estimator, sources, known, seed)
-                if sureness is None:
-                    sureness = learner.sureness(len(keys))
-            predicted = learner.predicted
+                if has_probabilities:
+                    predicted = consult(estimator, sources, learnt, seed, n_rows=0).predicted
+                else:
+                    sureness, predicted = consult(estimator, sources, learnt, seed, len(keys))
 
         ranking = pool_rows = np.empty(0, np.int64)
         if counts.constraint.size:
             if sureness is not None:
-                weights *= batch.doubt_weights(sureness, ground.is_candidate)
+                weights *= batch.doubt_weights(sureness, ground.is_candidate, known, has_probabilities)
             pool = batch.draw_pool(weights, ground, counts.constraint, rng)
-            pool_rows, rows = pool.rows, np.union1d(pool.rows, known.rows)
-            ranking = batch.cover(sources[-1].take(rows), np.isin(rows, known.rows), pool, ground, counts.constraint)
-        model = self._model_in_words(known)
-        return Round(ground, known, size, counts, ranking, len(pool_rows), model, predicted, has_probabilities)
+            pool_rows, rows = pool.rows, np.union1d(pool.rows, learnt.rows)
+            ranking = batch.cover(sources[-1].take(rows), np.isin(rows, learnt.rows), pool, ground, counts.constraint)
+        model, size = self._model_in_words(known), self._size(len(keys))
+        return Round(ground, known, learnt, size, counts, ranking, len(pool_rows), model, predicted, has_probabilities)
+
+    def _counts(self, ground: GroundSet, known: Known) -> Counts:
+        size = self._size(len(ground.groups))
+        return batch_counts(ground, ground.counts(known.rows), size, self.shares, float(self.tolerance))
 
     def _model_in_words(self, known: Known) -> str:
         if self.estimator is not None:
-            return type(self.estimator).__name__
+            return name_of(self.estimator)
         return "the default model, " + ("randomised trees" if known.is_quantity else "logistic regression")
 
     def _size(self, n_rows: int) -> int:
@@ -216,5 +227,4 @@ class LabelingSelector(BaseSelector):
         X = np.zeros((n_rows, 1))
         known = self._read_known(X, n_rows, y, fit_params.get("probabilities"))[0]
         if self.group_by is None:  # else the groups will come with the features
-            ground = read_inputs(X, groups=fit_params.get("groups")).ground
-            batch_counts(ground, ground.counts(known.rows), self._size(n_rows), self.shares, float(self.tolerance))
+            self._counts(read_inputs(X, groups=fit_params.get("groups")).ground, known)

@@ -12,6 +12,9 @@ from fairselect._estimators.labeling.counts import Counts
 from fairselect._estimators.labeling.known import Known
 from fairselect._estimators.labeling.learner import FOLDS
 from fairselect._report.contents import report_contents
+from fairselect._report.drift import drift_contents
+from fairselect._tables.profile import Profile
+from fairselect._tables.table import Table
 from fairselect._utils.arrays import Array, split_by
 from fairselect._utils.warnings import listing, warn_user
 from fairselect._utils.wording import advice
@@ -22,6 +25,8 @@ class Round:
     ground: GroundSet
     """Its candidates are the rows that could be chosen."""
     known: Known
+    learnt: Known
+    """The labelled rows that the model saw: all, unless they are very many."""
     n_asked: int
     counts: Counts
     ranking: Array
@@ -29,14 +34,15 @@ class Round:
     model: str
     """In words."""
     predicted: Array | None
-    """For each labelled row, by cross-validation."""
+    """For each learnt row, by cross-validation."""
     has_probabilities: bool
 
 
-def fitted_attributes(done: Round, grouping: str) -> dict[str, Any]:
+def fitted_attributes(done: Round, grouping: str, profile: Profile | None, batch: Table | None) -> dict[str, Any]:
+    """For a table, ``profile`` describes the columns of all rows, and ``batch`` holds those of the selected ones."""
     ground, known, indices = done.ground, done.known, np.sort(done.ranking)
-    by_group = split_by(ground.groups[known.rows], len(ground.labels))
-    score, scores = _score(done, np.arange(len(known.rows))), [_score(done, places) for places in by_group]
+    by_group = split_by(ground.groups[done.learnt.rows], len(ground.labels))
+    score, scores = _score(done, np.arange(len(done.learnt.rows))), [_score(done, places) for places in by_group]
     totals = {"Labelled": f"{len(known.rows):,} rows{_labels_in_words(known)}"}
     if not np.isnan(score):
         totals["Cross-validated"] = f"{'R²' if known.is_quantity else 'accuracy'} {score:.3f}, of {done.model}"
@@ -48,8 +54,11 @@ def fitted_attributes(done: Round, grouping: str) -> dict[str, Any]:
         n_rows=len(ground.groups),
         n_selected=len(indices),
         grouping=grouping,
+        by_group={"labelled": ground.counts(known.rows), "score": None if np.isnan(score) else np.array(scores)},
         totals=totals,
         notes=_notes(done),
+        # A batch is not meant to keep each value's share.
+        **(drift_contents(profile, batch, is_skewed=True) | {"erased": []}),
     )
     return {
         "n_rows_in_": len(ground.groups),
@@ -68,7 +77,7 @@ def _score(done: Round, places: Array) -> float:
     """On some of the labelled rows."""
     if done.predicted is None or not len(places):
         return np.nan
-    target, predicted = done.known.target[places], done.predicted[places]
+    target, predicted = done.learnt.target[places], done.predicted[places]
     if not done.known.is_quantity:
         return float(np.mean(target == predicted))
     return float(r2_score(target, predicted)) if np.ptp(target) else np.nan
@@ -96,6 +105,8 @@ def _notes(done: Round) -> Iterator[str]:
         )
     elif known.n_values >= 2:
         yield "The model could not be cross-validated, as it failed on a part of the labelled rows."
+    if len(done.learnt.rows) < len(known.rows):
+        yield f"The model, its figures and the batch rest on a random {len(done.learnt.rows):,} of the labelled rows."
     if len(known.rows) and len(ground.labels) > 1:
         yield "The shares asked for hold for the labelled and the selected rows together, and not for this batch."
         if off := _groups_off_share(done):
@@ -107,6 +118,11 @@ def _notes(done: Round) -> Iterator[str]:
         if done.has_probabilities or known.n_values >= 2:
             how = "by the model's doubt of each"
         yield f"The batch was chosen among {done.pool_size:,} of the {len(ground.candidates):,} new rows, drawn {how}."
+    if len(done.ranking):
+        yield advice(
+            python="Put these rows' labels into y, and fit again for the next batch.",
+            command="Fill in these rows' labels in the input, or append the filled-in rows to it, and run this again.",
+        )
 
 
 def _groups_off_share(done: Round) -> list[Any]:
@@ -127,6 +143,7 @@ def warn_of_shortfalls(done: Round) -> None:
         warn_user(
             f"Only {size:,} of the {done.n_asked:,} rows asked for were selected. The others have a label, are copies, "
             "or are in a group whose share is 0."
+            + advice(python="", command=" For a training set instead, leave no cell of the --label empty.")
         )
     elif len(short := np.flatnonzero(ground.counts(done.known.rows) + ground.supply < done.counts.least)):
         warn_user(
