@@ -48,10 +48,14 @@ class Roles:
         return list(dict.fromkeys([*self.features, *filter(None, others)]))
 
 
-def assign_roles(options: Options, names: Sequence[str]) -> Roles:
+def assign_roles(
+    options: Options, names: Sequence[str], also_named: Sequence[str] = (), also_ignored: Sequence[str] = ()
+) -> Roles:
     groups, named, ignored, text = (
         find_columns(typed or (), names) for typed in (options.group_by, options.columns, options.ignore, options.text)
     )
+    named += also_named
+    ignored += [name for name in also_ignored if name not in (*named, *text)]
     single = {
         option: find_name(typed, names, "column") for option, typed in given_options(options, *_SINGLE_COLUMNS).items()
     }

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from fairselect._cli.files.table_file import NoRowsError, Table, TableFile
 from fairselect._cli.fitted_encoder import FittedEncoder
 from fairselect._cli.grouping import Grouping
 from fairselect._cli.loading import chunks_with_progress, count_rows, load, should_stream
-from fairselect._cli.options import Options, refuse_options_for_photos
+from fairselect._cli.options import Options
 from fairselect._cli.other_table import OtherTable
 from fairselect._cli.outputs import as_path
+from fairselect._cli.photos.table.recognition import expects_photos, fields_of, photo_columns, refuse_without_photos
 from fairselect._cli.roles import amounts, assign_roles
 from fairselect._cli.selectors import count_in, count_of
 from fairselect._cli.shares import parse_marginal_shares, parse_shares
@@ -27,6 +28,9 @@ from fairselect._tables import TableEncoder
 from fairselect._tables.columns import read_column
 from fairselect._utils.arrays import Array
 
+if TYPE_CHECKING:
+    from fairselect._cli.photos.table.photos import TablePhotos
+
 _OTHER_TABLES = {"query": "like", "existing": "existing"}
 
 
@@ -35,15 +39,39 @@ class TableJob:
 
     def __init__(self, source: TableFile, options: Options, shows_columns: bool) -> None:
         self.source, self.options = source, options
-        self.roles = roles = assign_roles(options, source.names)
-        refuse_options_for_photos(options)
+        looks_first = expects_photos(source, options)
+        self.photos = self._find_photos(None) if looks_first else None
+        self._read(shows_columns)
+        if not looks_first and (photos := self._find_photos(self.table)):
+            self.photos = photos
+            self._read(shows_columns)
+        for remark in self._remarks():
+            tell("note", remark)
+
+    def _find_photos(self, rows: Table | None) -> "TablePhotos | None":
+        if not (names := photo_columns(self.source, self.options, rows)):
+            refuse_without_photos(self.options)
+            return None
+        from fairselect._cli.photos.table.photos import TablePhotos  # It needs Pillow, and other tables do not.
+
+        return TablePhotos(self.source, names, self.options)
+
+    def _read(self, shows_columns: bool) -> None:
+        options, photos = self.options, self.photos
+        self.source = source = photos.source if photos else self.source
+        self.roles = roles = photos.roles if photos else assign_roles(options, source.names)
         self.grouping = Grouping(roles.groups, bool(options.marginals))
-        self.is_streamed = should_stream(source, roles.used, options)
+        self.is_streamed = not photos and should_stream(source, roles.used, options)
         self.shown = list(dict.fromkeys([*roles.groups, *roles.used, *source.names]))[:MOST_COLUMNS] * shows_columns
         names = [name for name in source.names if name in {*roles.used, *self.shown}]
         if options.existing:  # All columns tell whether a row is one that the user has.
             names = source.names
+        if photos:  # The gallery shows them, and their bytes need not be read again.
+            self.shown = [name for name in self.shown if name != photos.name]
+            names = [name for name in names if name != photos.name] or fields_of(photos.name, source.names)[-1:]
         table = load(source, names, options, self.is_streamed, self.grouping.observe)
+        if photos:
+            table = photos.keyed(table)
         self.n_rows = self.grouping.n_rows
         exact = [name for name in (roles.cost, roles.weight, roles.expected) if name]
         must_know = [name for name in roles.used if name not in (*roles.groups, *roles.text)]
@@ -54,8 +82,6 @@ class TableJob:
             self.grouping.sizes.clear()
             for chunk in self.chunks("Counting", roles.groups):
                 self.grouping.sizes.update(self.grouping.tally(chunk))
-        for remark in self._remarks():
-            tell("note", remark)
 
     @cached_property
     def n_samples(self) -> int | None:
@@ -70,11 +96,12 @@ class TableJob:
             yield self.styles.applied(chunk)
 
     def features(self, table: Table) -> Array:
-        return self.encoder.transform(table)
+        return self.encoder.transform(self.photos.embedded(table) if self.photos else table)
 
     def as_X(self, table: Table) -> Any:
         """For a selector with ``features=features_parameter``, which then sees the columns and reports their drift."""
-        return {name: table[name] for name in self.roles.features if name in table}
+        columns = {name: table[name] for name in self.roles.features if name in table}
+        return self.photos.embedded(columns) if self.photos else columns
 
     @property
     def features_parameter(self) -> Any:
@@ -107,8 +134,12 @@ class TableJob:
 
     def other_tables(self) -> dict[str, Table]:
         """``--like`` and ``--existing``, by the argument of ``fit`` that takes them."""
-        tables = {argument: self._open_other(argument, list(self.table)) for argument in _OTHER_TABLES}
-        return {argument: table.whole() for argument, table in tables.items() if table}
+        read = partial(self.photos.other_table, read=self._read_other) if self.photos else self._read_other
+        return {argument: table for argument in _OTHER_TABLES if (table := read(argument))}
+
+    def _read_other(self, argument: str) -> Table | None:
+        table = self._open_other(argument, list(self.table))
+        return table.whole() if table else None
 
     def other_chunks(self, argument: str, names: Sequence[str]) -> Iterator[Table]:
         """The same for one of them, which may be larger than memory, with those of these columns that it has."""
@@ -154,7 +185,7 @@ class TableJob:
             cache=self.options.cache,
             verbose=False if self.is_streamed else self.options.progress,
         )
-        roles = encoder.fit({name: self.table[name] for name in self.roles.features})._roles()
+        roles = encoder.fit(self.as_X(self.table))._roles()
         if blank := [name for name in self.roles.text if roles[name].is_left_out]:
             raise ValueError(f"The column {blank[0]!r} holds no text. Give --text another.")
         if all(role.is_left_out for role in roles.values()) and self.n_rows > 1:
@@ -174,6 +205,8 @@ class TableJob:
         notes = self.encoder.notes_ | self.roles.notes
         if self.options.dedupe:  # It compares each column in a way of its own.
             notes |= report.columns or {}
+        if self.photos:
+            notes[self.photos.name] = self.photos.note()
         remarks = []
         if self.is_streamed and count_rows(self.table) < self.n_rows:
             remarks.append(f"The columns are described from a sample of {count_rows(self.table):,} rows.")
@@ -189,6 +222,7 @@ class TableJob:
             population={name: self.table[name] for name in names},
             subset=self.styles.applied({name: read_column(cells[name]) for name in names}),
             cells={name: [cells[name][at] for at in order] for name in names},
+            images=self.photos and self.photos.paths,
             row_heading="row",
             remarks=self._remarks() + [f"Only {MOST_COLUMNS} columns are shown."] * (len(cells) > MOST_COLUMNS),
         )

@@ -1,0 +1,1 @@
+"""Tables with a column of photos: their paths, or their bytes."""
