@@ -84,9 +84,12 @@ def _in_words(value: ErasedValue) -> str:
 
 
 def _cure(aim: str) -> str:
-    if aim == "match":
-        return f"The {named('shares')}, or a limit on the rows that may be chosen, keep them out. Loosen those."
     by_groups = f"add its column to {named('group_by')}"
+    if aim == "match":
+        return (
+            "Shares that are not proportional, a limit on the rows that may be chosen, or a second objective can "
+            f"outweigh a value. If you did not mean that, loosen them or {by_groups}."
+        )
     if aim == "skew":
         return f"This kind of subset favours some rows on purpose. To keep a value's share, {by_groups}."
     tool = advice(python='FairCoverSelector("distribution")', command="--objective distribution")

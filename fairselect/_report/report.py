@@ -246,7 +246,7 @@ def page_of(report: Report, evidence: Evidence, heading: str | None, *extra_sect
         sections.summary(report.title, report._plain_totals(), notes),
         *extra_sections,
         sections.shares(report._table(_MOST_GROUPS_ON_A_PAGE), report.groups[:_MOST_GROUPS_ON_A_PAGE]),
-        sections.distributions(evidence, report._described_columns()),
+        sections.distributions(evidence, report._described_columns(), has_drift=bool(report.drift)),
         sections.coverage(selection.get("coverage_path", ())),
         sections.selected_rows(selection, evidence),
     )

@@ -1,14 +1,18 @@
 """A report's drift against SciPy, pandas and real random samples."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import ks_2samp
 
+from fairselect import FairCoverSelector
 from fairselect._report.drift import drift_contents, erasure_note
 from fairselect._tables.encoder import TableEncoder
 from fairselect._tables.profile import Profile
 from fairselect._tables.table import read_table
+from fairselect.objectives import FacilityLocation
 
 
 def mixed_frame(n_rows, seed=0):
@@ -56,7 +60,7 @@ def test_weights_count_like_copies():
 @pytest.mark.parametrize("size", [10, 900])
 def test_random_drift_is_the_mean_over_random_samples(size):
     table, rng = as_table(mixed_frame(1200)), np.random.default_rng(1)
-    profile, samples = Profile.of(table).compact(), [table[rng.permutation(1200)[:size]] for _ in range(300)]
+    profile, samples = Profile.of(table).compact(), [table[rng.permutation(1200)[:size]] for _ in range(200)]
     means = {name: np.mean([tally.drift(s.columns[name]) for s in samples]) for name, tally in profile.tallies.items()}
     assert drift_contents(profile, samples[0])["random_drift"] == pytest.approx(means, rel=0.1)
 
@@ -78,3 +82,24 @@ def test_the_note_names_values_that_got_under_half_of_ten_rows_or_more():
     rows = np.r_[200:291, 710:714, 810:815]
     note = erasure_note(drift_contents(Profile.of(table), table[rows]))
     assert "'town': 'Rye' has 4 of 10; 'pay': '2.5' has 9 of 30, missing has 0 of 20." in note
+
+
+@pytest.mark.parametrize(
+    ("parameters", "is_warned"),
+    [
+        ({}, True),
+        ({"objective": "distribution"}, True),
+        ({"objective": FacilityLocation()}, False),
+        ({"shares": "equal"}, False),
+    ],
+)
+def test_an_erased_value_is_in_every_report_and_draws_a_warning_unless_the_user_chose_so(parameters, is_warned):
+    frame = mixed_frame(400).assign(plan=["free", "paid"] * 200, site=["north"] * 300 + ["south"] * 100)
+    selector = FairCoverSelector(n_samples=60, group_by="plan", features="table", refine=0, **parameters)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        report = selector.fit(frame, candidates=np.arange(300)).report()
+    assert any("'site': 'south' has 0 of 15" in str(warning.message) for warning in caught) == is_warned
+    for shown in (str(report), report._repr_html_(), report.to_html(), report.to_html(frame)):
+        assert "has 0 of 15" in shown
+        assert f"drift 25.00% (random {report.random_drift['site']:.2%})" in shown

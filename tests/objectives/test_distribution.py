@@ -140,6 +140,12 @@ def test_weights_and_a_query_say_what_to_look_like():
         assert fitted.coverage_ == pytest.approx(1 - max(fitted.report().drift.values()))
 
 
+def test_the_report_says_when_shares_keep_the_subset_from_the_query_or_the_data():
+    fitted = selector(n_samples=20, group_by="plan", refine=0).fit(FRAME[:200], query=FRAME[FRAME["plan"] == "paid"])
+    assert "leave out group_by" in str(fitted.report())
+    assert "includes what the shares change" in str(fitted.set_params(shares="equal").fit(FRAME[:200]).report())
+
+
 def test_it_makes_up_for_skewed_initial_existing_and_candidate_rows():
     skewed = np.flatnonzero(FRAME["level"] > 0.5)[:20]
     fitted = selector(n_samples=100).fit(FRAME, initial=skewed)

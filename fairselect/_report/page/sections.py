@@ -14,6 +14,10 @@ from fairselect._tables.kinds import is_code, is_identifier, is_text, parsed, re
 from fairselect._tables.spelling import parse_numbers
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_MEANING_OF_DRIFT = (
+    "Drift is the largest difference between the subset and the data in the share of rows below some number, or in "
+    "some set of categories. Beside it stands what a random sample of the same size has on average."
+)
 _LONG_CELL = 40
 _LONGEST_CELL = 600
 
@@ -55,7 +59,7 @@ def shares(table: list[list[str]], groups: Sequence[Any]) -> Markup:
     return join([tag("h2", "Shares"), _legend(has_bounds), _table([head[0], "", *head[1:]], body, is_number)])
 
 
-def distributions(evidence: Evidence, notes: dict[Any, str]) -> Markup:
+def distributions(evidence: Evidence, notes: dict[Any, str], has_drift: bool) -> Markup:
     """A chart for each column that has one, and a list of what was done with the others."""
     cards, unseen = [], dict(notes)
     for name, population in evidence.population.items():
@@ -64,6 +68,8 @@ def distributions(evidence: Evidence, notes: dict[Any, str]) -> Markup:
     if not cards and not unseen:
         return Markup()
     parts = [tag("h2", "Columns")]
+    if has_drift:
+        parts.append(tag("p", _MEANING_OF_DRIFT))
     if cards:
         parts += [_legend(has_bounds=False), tag("div", *cards, class_="cards")]
     if unseen:

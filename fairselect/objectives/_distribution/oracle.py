@@ -13,6 +13,7 @@ from fairselect._core.values import Evaluation, ValueRange
 from fairselect._tables.profile import Profile, Tally
 from fairselect._tables.table import Table
 from fairselect._utils.arrays import Array, split_by
+from fairselect._utils.wording import named
 from fairselect.objectives._distribution.columns import Columns
 from fairselect.objectives._distribution.instance import Instance
 from fairselect.objectives._distribution.measures import (
@@ -211,9 +212,17 @@ class DistributionOracle(SizedOracle):
         if not self.instance.is_judged_by_drift:
             notes = ["Coverage is 1 minus the maximum mean discrepancy, relative to that of one random row."]
         elif self.reference.is_reweighted:
-            notes = ["Coverage is 1 minus the largest drift from the data with each group weighted to its share."]
+            notes = [
+                "Coverage is 1 minus the largest drift from the data with each group weighted to its share. "
+                "The drift shown is from the data as it is, so it includes what the shares change."
+            ]
         else:
             notes = ["Coverage is 1 minus the largest drift of a column."]
+        if len(self.instance.queries) and len(self.reference.shares) > 1:
+            notes.append(
+                f"The groups keep their shares, even if {named('query')} has other ones. "
+                f"To follow it in those columns too, leave out {named('group_by')}."
+            )
         if is_interpolated:
             notes.append("The coverage of the first rows was measured at some sizes, and interpolated between them.")
         return notes
