@@ -9,13 +9,11 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.metrics import pairwise_distances_argmin_min
 
 from benchmarks import datasets
 from benchmarks.measure import header, in_new_process, row, run_chosen, timed, timed_with_memory
-from benchmarks.pictures import save
 from fairselect import FairCoverSelector, TableEncoder
 from fairselect.objectives import Distribution, FacilityLocation, Mixture
 
@@ -55,6 +53,19 @@ def customers(n_rows, n_more_columns=0, seed=0):
     factors = np.column_stack([wealth, youth, rng.normal(size=(n_rows, 4))])
     more = {f"x{at}": factors @ rng.normal(size=6) / 2 + rng.normal(size=n_rows) for at in range(n_more_columns)}
     return pd.concat([frame, pd.DataFrame(more, index=frame.index)], axis=1)
+
+
+def with_products(frame, n_categories):
+    """One more column, whose categories grow rarer as words do."""
+    shares = 1 / np.arange(1, n_categories + 1)
+    codes = np.random.default_rng(0).choice(n_categories, len(frame), p=shares / shares.sum())
+    return frame.assign(product=pd.Categorical.from_codes(codes, [f"p{code}" for code in range(n_categories)]))
+
+
+def made_up_tables():
+    yield "Customers", customers(20_000)
+    yield "Customers and 300 products", with_products(customers(20_000), 300)
+    yield "Customers and 50 more numbers", customers(20_000, 50)
 
 
 class Yardstick:
@@ -125,14 +136,16 @@ def twinned(frame, size, seed=0):
     """It takes a ratio, so it may give a few rows more."""
     from twinning import twin
 
-    numbers = pd.get_dummies(frame).astype(float)
-    return twin(np.ascontiguousarray(numbers), len(frame) // size, u1=seed).astype(np.int64)
+    numbers = pd.get_dummies(frame).apply(pd.to_numeric).astype(float)
+    gaps = numbers.isna().loc[:, lambda is_missing: is_missing.any()]
+    numbers = np.column_stack([numbers.fillna(numbers.median()), gaps])
+    return twin(np.ascontiguousarray(numbers, float), len(frame) // size, u1=seed).astype(np.int64)
 
 
 def tables():
     """Mean drift over a random sample's."""
     header("Table", "Rows", "Columns", "Rounding allows", "Twinning", "Pairs", "Twinning")
-    for name, frame in public_tables():
+    for name, frame in (*public_tables(), *made_up_tables()):
         yardstick = Yardstick(frame)
         for size in (100, 500):
             samples = [[choose(frame, size, seed=seed) for seed in range(SEEDS)] for choose in (selected, twinned)]
@@ -210,9 +223,7 @@ def times():
 def _large_fit(n_rows, n_columns, n_categories):
     frame = customers(n_rows, n_columns - 10 - bool(n_categories))
     if n_categories:
-        shares = 1 / np.arange(1, n_categories + 1)
-        codes = np.random.default_rng(0).choice(n_categories, n_rows, p=shares / shares.sum())
-        frame["product"] = pd.Categorical.from_codes(codes, [f"p{code}" for code in range(n_categories)])
+        frame = with_products(frame, n_categories)
     selected(frame[:5000], 100)  # compiles
     rows, seconds, gib = timed_with_memory(lambda: selected(frame, 1000))
     yardstick = Yardstick(frame)
@@ -228,27 +239,6 @@ def large():
         row(f"{n_rows:,}", n_columns, n_categories or 8, *in_new_process(_large_fit, n_rows, n_columns, n_categories))
 
 
-def picture():
-    frame, size = customers(20_000), 300
-    yardstick = Yardstick(frame)
-    methods = {
-        "Facility location": ([selected(frame, size, FacilityLocation())], "#d98032"),
-        "Random sample": (yardstick.random(size), "#9aa0a6"),
-        "Distribution": ([selected(frame, size)], "#1f6fb4"),
-    }
-    figure = Figure((9, 3.3), layout="constrained")
-    axes, places = figure.subplots(), np.arange(len(yardstick.names))
-    for at, (name, (samples, colour)) in enumerate(methods.items()):
-        drifts = 100 * yardstick.columns(samples).mean(axis=1)
-        axes.bar_label(axes.bar(places + 0.28 * (at - 1), drifts, 0.26, label=name, color=colour), fmt="%.1f", size=7)
-    axes.set_xticks(places, yardstick.names)
-    axes.set_ylabel("Drift, in points")
-    axes.set_title(f"How far each column of {size} rows lies from that of all {len(frame):,}", size=11)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False)
-    save(figure, "drift.png")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_chosen(__doc__, tables, unseen, texts, times, large, picture)
+    run_chosen(__doc__, tables, unseen, texts, times, large)

@@ -1,4 +1,4 @@
-"""Draw the pictures in docs/img from Fashion-MNIST: python -m benchmarks.pictures"""
+"""Draw the pictures in docs/img, from Fashion-MNIST and a made-up table: python -m benchmarks.pictures"""
 
 from pathlib import Path
 
@@ -7,7 +7,10 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from benchmarks.datasets import fashion_mnist
+from benchmarks.distribution import Yardstick, customers, selected
+from benchmarks.measure import run_chosen
 from fairselect import FairCoverSelector, plot
+from fairselect.objectives import FacilityLocation
 
 FOLDER = Path(__file__).parent.parent / "docs" / "img"
 # Class: its name, and how many images to take, so that the data is lopsided.
@@ -28,7 +31,7 @@ def save(figure, name):
     small.save(FOLDER / name, optimize=True)
 
 
-def main():
+def photos():
     images, labels = lopsided_sample()
     X = images.reshape(len(images), -1) / np.float32(255)
     selector = FairCoverSelector(n_samples=40, shares="equal").fit(X, labels)
@@ -50,5 +53,26 @@ def main():
     save(figure, "plots.png")
 
 
+def drift():
+    frame, size = customers(20_000), 250
+    yardstick = Yardstick(frame)
+    methods = {
+        "Facility location": ([selected(frame, size, FacilityLocation())], "#d98032"),
+        "Random sample, on average": (yardstick.random(size), "#9aa0a6"),
+        "Distribution": ([selected(frame, size)], "#1f6fb4"),
+    }
+    figure = Figure((9, 3.3), layout="constrained")
+    axes, places = figure.subplots(), np.arange(len(yardstick.names))
+    for at, (name, (samples, colour)) in enumerate(methods.items()):
+        drifts = 100 * yardstick.columns(samples).mean(axis=1)
+        axes.bar_label(axes.bar(places + 0.28 * (at - 1), drifts, 0.26, label=name, color=colour), fmt="%.1f", size=7)
+    axes.set_xticks(places, yardstick.names)
+    axes.set_ylabel("Drift, in points (lower is better)")
+    axes.set_title(f"How far each column of {size} rows lies from that of all {len(frame):,}", size=11)
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(frameon=False, loc="outside lower center", ncols=len(methods))
+    save(figure, "drift.png")
+
+
 if __name__ == "__main__":
-    main()
+    run_chosen(__doc__, photos, drift)
