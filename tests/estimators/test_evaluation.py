@@ -88,6 +88,13 @@ def test_a_loss_with_a_long_tail():
     assert squared_error(found, loss.mean()) < loss.var() * (1 / 90 - 1 / 900)
 
 
+def test_only_a_long_tail_is_named(sample):
+    values = sample.transform(X[:, 0])
+    assert "long tail" in str(sample.estimate(np.exp(3 * values)))
+    assert not sample.estimate(values).notes
+    assert not sample.estimate(np.arange(90) > 0).notes
+
+
 def test_earlier_models_scores_guess_for_a_new_model():
     rng = np.random.default_rng(2)
     scores = 2 * rng.normal(size=(400, 1)) + rng.normal(size=21) + rng.logistic(size=(400, 21)) > 0
@@ -95,6 +102,19 @@ def test_earlier_models_scores_guess_for_a_new_model():
     found = estimates(new, 80, n_samples=60, X=scores[:, 1:])
     assert squared_error(found, new.mean()) < new.var() * (1 / 60 - 1 / 400) / 1.2
     assert "earlier models" in str(drawn(X=scores).report())
+    assert drawn(X=scores, expected=scores.mean(axis=1)).chances_.tolist() == drawn(X=scores).chances_.tolist()
+
+
+@pytest.mark.parametrize("end", [1, 5])
+def test_a_group_may_have_the_same_rating_throughout(sample, end):
+    ratings = np.where(GROUPS == "c", end, 1 + np.arange(900) % 5)
+    found = sample.estimate(sample.transform(ratings)).groups["c"]
+    assert found.low <= end <= found.high
+
+
+def test_a_confidence_in_percent_is_named(sample):
+    assert "divide it by 100" in str(drawn(expected=100 * CONFIDENCE).report())
+    assert "divide it by 100" not in str(sample.report())
 
 
 @pytest.mark.parametrize("n_right", [20, 38, 40])

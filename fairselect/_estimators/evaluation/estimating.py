@@ -13,6 +13,12 @@ from fairselect._utils.arrays import Array
 from fairselect._utils.warnings import listing
 
 _VANISHING = 1e-9
+_ROWS_FOR_A_SKEW_OF_1 = 10
+"""Cochran asks for 25 times the squared skewness for a normal interval. These intervals bear more skew."""
+LONG_TAIL_NOTE = (
+    "The values have a long tail. If a few rows that were not drawn lie far beyond these, the truth is outside the "
+    "interval. Capping the values, or drawing more rows, makes it safer."
+)
 
 
 def estimate(sample: Sample, values: Array, confidence: Any, other_values: Array | None = None) -> Estimate:
@@ -33,10 +39,9 @@ def estimate(sample: Sample, values: Array, confidence: Any, other_values: Array
     unit = end - origin
     moments, row_variances = estimate_means(checked, (values - origin) / unit, bounds and (0.0, 1.0))
     low, high = interval(moments, float(confidence))
-    if bounds:  # A group in which no row failed may have no failure at all.
-        low[:-1][np.bincount(checked.groups, values > origin) == 0] = 0
-        high[:-1][np.bincount(checked.groups, values < end) == 0] = 1
-        low[-1], high[-1] = low[-1] * low[:-1].any(), 1 - (1 - high[-1]) * (high[:-1] < 1).any()
+    # A group whose checked rows are all at one end of the scale may have no other row.
+    low = np.where(_holds_throughout(values == origin, checked.groups), np.minimum(low, 0), low)
+    high = np.where(_holds_throughout(values == end, checked.groups), np.maximum(high, 1), high)
     sizes = np.append(checked.group_sizes, checked.group_sizes.sum())
     columns = (
         *(origin + unit * scaled for scaled in (moments.mean, low, high)),
@@ -57,14 +62,19 @@ def estimate(sample: Sample, values: Array, confidence: Any, other_values: Array
         label: groups.get(label) or replace(unknown, n_rows=size)
         for label, size in zip(sample.labels, sample.group_sizes.tolist(), strict=True)
     }
+    if not bounds and len(values) < overall.n_rows and _has_long_tail((values - origin) / unit):
+        notes.append(LONG_TAIL_NOTE)
     if n_missing := int(sample.counts.sum()) - len(values):
         notes.insert(0, _missing_note(n_missing, int(sample.counts.sum())))
     return replace(overall, groups=groups, notes=tuple(notes))
 
 
 def estimate_other_groups(sample: Sample, values: Array, labels: list[str], confidence: float) -> dict[Any, Estimate]:
-    """For groups that the draw did not know of. ``labels`` has one for each drawn row."""
-    is_checked = ~np.isnan(values)
+    """For groups that the draw did not know of. ``labels`` has one for each drawn row.
+
+    ``values`` has one line, or two to compare.
+    """
+    is_checked = ~np.isnan(values).any(axis=0)
     checked = sample.take(is_checked)
     weights = checked.parts * checked.group_sizes[checked.groups]
     names, groups, counts = np.unique(np.array(labels, object)[is_checked], return_inverse=True, return_counts=True)
@@ -72,7 +82,19 @@ def estimate_other_groups(sample: Sample, values: Array, labels: list[str], conf
     # Nothing is known of these groups' other rows: neither their features, nor that there are few of them left.
     chances, features = _VANISHING / weights, np.zeros((len(groups), 0))
     regrouped = Sample(groups, chances, features, counts, sizes, sizes, names.tolist())
-    return estimate(regrouped, values[is_checked], confidence).groups
+    return estimate(regrouped, values[0, is_checked], confidence, *values[1:, is_checked]).groups
+
+
+def _has_long_tail(values: Array) -> bool:
+    if (values == values.max()).sum() > 1 and (values == values.min()).sum() > 1:  # the two ends of a scale
+        return False
+    skewness = np.mean((values - values.mean()) ** 3) / values.std() ** 3
+    return bool(len(values) < _ROWS_FOR_A_SKEW_OF_1 * skewness**2)
+
+
+def _holds_throughout(is_true: Array, groups: Array) -> Array:
+    """In each group and, last, in all rows."""
+    return np.append(np.bincount(groups, ~is_true) == 0, is_true.all())
 
 
 def _bounds(values: Array, given: Array, is_rate: bool) -> tuple[tuple[float, float] | None, list[str]]:

@@ -21,7 +21,9 @@ _ROUNDING = 1e-5
 _FEWEST_MODELS = 5
 _AGREEING_PART, _LEAST_AGREEMENT = 0.75, 0.1
 """Columns are models' scores if this part of them has this correlation with the mean of the others."""
-_EVEN_PART = {"expected": 0.3, "scores": 0.5}
+_SAME_GUESS = 0.99
+"""A guess with this correlation with the earlier models' mean score tells nothing more than they do."""
+_EVEN_PART = {"expected": 0.4, "scores": 0.5}
 """The part of the chances that is dealt out evenly. It bounds what a wrong guess can cost."""
 
 
@@ -43,13 +45,14 @@ def gather_hints(X: Matrix, expected: Array | None) -> Hints:
     sample = read_rows(X, fixed_sample(X.shape[0], _SAMPLE_ROWS))
     features = np.zeros((X.shape[0], N_GUESS_FEATURES + min(_COMPONENTS, *sample.shape)), np.float32)
     _fill_components(X, sample, features[:, N_GUESS_FEATURES:])
-    if expected is not None:
-        hints = Hints(features, _doubt_of(expected), expected, "expected")
-    elif len(columns := _score_columns(sample)):
+    hints = Hints(features, np.zeros(X.shape[0]), None, "nothing")
+    if len(columns := _score_columns(sample)):
         guess, doubt = _read_scores(X, sample[:, columns], columns)
         hints = Hints(features, doubt, guess, "scores")
-    else:
-        return Hints(features, np.zeros(X.shape[0]), None, "nothing")
+    if expected is not None and not _is_mean_score(expected, hints):
+        hints = Hints(features, _doubt_of(expected), expected, "expected")
+    if hints.guess is None:
+        return hints
     features[:, 0] = _standardised(hints.guess)
     features[:, 1] = _standardised(rankdata(hints.guess))
     return hints
@@ -57,6 +60,13 @@ def gather_hints(X: Matrix, expected: Array | None) -> Hints:
 
 def are_probabilities(values: Array) -> bool:
     return bool(values.min() >= -_ROUNDING and values.max() <= 1 + _ROUNDING)
+
+
+def _is_mean_score(expected: Array, hints: Hints) -> bool:
+    """Taken as a chance, that mean would neglect the questions that only a better model can answer."""
+    if hints.guess is None or not are_probabilities(expected):
+        return False
+    return bool(np.mean(_standardised(expected) * _standardised(hints.guess)) > _SAME_GUESS)
 
 
 def _doubt_of(expected: Array) -> Array:

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from fairselect._containers.kinds import count_rows, is_dask, is_pandas, is_pandas_na
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.evaluation.drawing import centred, draw, in_proportion, relative_chances
-from fairselect._estimators.evaluation.estimating import estimate
+from fairselect._estimators.evaluation.estimating import LONG_TAIL_NOTE, estimate
 from fairselect._estimators.evaluation.hints import Hints, gather_hints
 from fairselect._estimators.evaluation.means import Sample
 from fairselect._estimators.evaluation.sizes import Forecast, counts_by_shares
@@ -30,6 +30,7 @@ from fairselect._utils.warnings import listing, warn_user
 from fairselect._utils.wording import advice, named, setting
 
 _FEWEST_ROWS_FOR_AN_INTERVAL = 10
+_NEARLY_100_PERCENT = 90
 
 
 class EvaluationSelector(BaseSelector):
@@ -203,8 +204,9 @@ class EvaluationSelector(BaseSelector):
 
     def _estimate(self, values: Array, confidence: float, other_values: Array | None = None) -> Estimate:
         found = estimate(Sample(**self._sample), values, confidence, other_values)
-        if found.notes:
-            warn_user(" ".join(found.notes))
+        # Most losses have a long tail, and the call is not at fault for it, so that note is only shown.
+        if assumptions := [note for note in found.notes if note != LONG_TAIL_NOTE]:
+            warn_user(" ".join(assumptions))
         return found
 
     def _read_values(self, values: Any, name: str) -> Array:
@@ -280,10 +282,16 @@ def _read_expected(expected: Any, X: Any) -> tuple[Array | None, list[str]]:
     is_missing = np.isnan(numbers)
     if is_missing.all():
         raise ValueError(f"{named('expected')} holds no number. Give a guess for each row, or leave it out.")
-    if not is_missing.any():
-        return numbers, []
-    numbers[is_missing] = numbers[~is_missing].mean()
-    return numbers, [f"{named('expected')} is missing in {is_missing.sum():,} rows, which were given its mean."]
+    notes = []
+    if is_missing.any():
+        numbers[is_missing] = numbers[~is_missing].mean()
+        notes.append(f"{named('expected')} is missing in {is_missing.sum():,} rows, which were given its mean.")
+    if numbers.min() >= 0 and _NEARLY_100_PERCENT <= numbers.max() <= 100:
+        notes.append(
+            f"{named('expected')} goes up to {numbers.max():g}, so it was taken as a guess of an amount. If it is a "
+            "chance in percent, divide it by 100 for a better draw."
+        )
+    return numbers, notes
 
 
 def _describe(inputs: Inputs, hints: Hints, sample: Sample, rows: Array, notes: list[str]) -> dict[str, Any]:
@@ -300,7 +308,7 @@ def _describe(inputs: Inputs, hints: Hints, sample: Sample, rows: Array, notes: 
         command="Add a column with each row's result, keep the others, and run fairselect FILE --estimate COLUMN.",
     )
     if rarest > 1.01 * commonest:
-        next_step += " Their plain mean would be biased, as the chances differ."
+        next_step += " The chances differ by design, so a plain mean of these rows is biased. The estimate is not."
     table = inputs.data.table
     drift = {}
     if table is not None and (sample.seen_sizes == sample.group_sizes).all():
