@@ -209,7 +209,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--evaluate", **switch, help="draw the rows to check, such that they give a true score with an interval")
     add("--expected", metavar="COLUMN", help="a guess of each row's value, such as a model's confidence")
     add("--margin", type=_amount, help="in place of -n: as few rows as give each group an interval of this half-width")
-    add("--estimate", metavar="COLUMN", help="read the checked rows back, and estimate this column's mean in all rows")
+    add(
+        "--estimate",
+        **columns,
+        help="read the checked rows back, and estimate this column's mean in all rows; given twice, the first less "
+        "the second",
+    )
 
     add = parser.add_argument_group("reading (default: found out from the file)").add_argument
     add("--separator", type=_separator, metavar="CHAR", help="between cells: one character, or tab")

@@ -69,9 +69,11 @@ def assign_roles(
         features = [name for name in names if name in (*named, *text)]
     else:
         features = [name for name in names if name not in ignored and name not in purposes]
+    notes = {name: purposes.get(name, "not used") for name in names if name not in features}
+    if options.evaluate and not (named or text):  # A draw needs no column but its guess, or its groups.
+        features = [name for name in names if name in (*features, single.get("expected"))] or groups
     if not features:
         raise ValueError("No column is left to select by. Name one with --columns.")
-    notes = {name: purposes.get(name, "not used") for name in names if name not in features}
     return Roles(features, text, ignored, named, groups, *(single.get(option) for option in _SINGLE_COLUMNS), notes)
 
 

@@ -18,7 +18,7 @@ from fairselect._utils.arrays import Array
 TICKET_COLUMN, CHANCE_COLUMN = "fairselect_ticket", "fairselect_chance"
 _PREFIX = "fsa"
 """Its last letter is the version of the format."""
-_NUMBERS = struct.Struct("<IIQIIIQIfB")
+_NUMBERS = struct.Struct("<IIIQIIIQIfB")
 _CHECKSUM_BYTES = 4
 _FEATURE_TYPE = np.dtype("<f2")
 _LOST_GROUPS = "(deleted groups)"
@@ -29,6 +29,8 @@ class Ticket(NamedTuple):
     """A checksum that tells one draw from another."""
     guess: int
     """A checksum of the name of the ``--expected`` column."""
+    grouping: int
+    """A checksum of the names of the ``--group-by`` columns."""
     n_rows: int
     n_drawn: int
     place: int
@@ -42,14 +44,14 @@ class Ticket(NamedTuple):
     group: int
 
 
-def checksum_of(name: str | None) -> int:
-    return zlib.crc32(_as_bytes(name or ""))
+def checksum_of(*names: str) -> int:
+    return zlib.crc32(_as_bytes("\n".join(sorted(names))))
 
 
-def write_tickets(sample: Sample, rows: Array, expected: str | None) -> list[str]:
+def write_tickets(sample: Sample, rows: Array, expected: str | None, group_by: Sequence[str]) -> list[str]:
     features = sample.features.astype(_FEATURE_TYPE)
     draw = zlib.crc32(rows.tobytes() + features.tobytes() + sample.chances.tobytes())
-    whole = draw, checksum_of(expected), sample.group_sizes.sum(), len(rows)
+    whole = draw, checksum_of(expected or ""), checksum_of(*group_by), sample.group_sizes.sum(), len(rows)
     places = np.argsort(np.argsort(sample.groups, kind="stable"))
     tickets = []
     for at, group in enumerate(sample.groups.tolist()):

@@ -50,7 +50,7 @@ def estimate(command):
 def test_the_command_gives_what_the_library_does(draw, estimate):
     checked = draw()
     sample = EvaluationSelector(n_samples=90, features="table")
-    sample.fit(ROWS[["x", "town"]], groups=ROWS["team"], expected=ROWS["sure"])
+    sample.fit(ROWS[["x", "town", "sure"]], groups=ROWS["team"], expected=ROWS["sure"])
     assert checked["id"].tolist() == sample.indices_.tolist()
     assert checked["fairselect_chance"].tolist() == pytest.approx(sample.chances_, rel=1e-5)
     wanted, (table, notes) = sample.estimate(checked["right"]), estimate(checked)
@@ -130,6 +130,35 @@ def test_shards_and_combined_groups(command, estimate, tmp_path):
     assert table.loc["red, north", ["checked", "rows"]].tolist() == [10, len(ROWS.query("team + town == 'rednorth'"))]
 
 
+def test_two_columns_are_compared(draw, estimate):
+    checked = draw()
+    checked["old"] = checked["right"] * (checked["x"] < 1)
+    checked.loc[0, "old"] = None
+    table, notes = estimate(checked, "--estimate old")
+    truth = np.mean(IS_RIGHT & (ROWS["x"] >= 1))
+    assert 0 < table.loc["overall", "low"] < truth < table.loc["overall", "high"] < 0.3
+    assert "1 of the 90" in notes
+    by_town, _ = estimate(checked, "--estimate old --group-by town")
+    assert (by_town["estimate"] < 0.3).all()
+
+
+@pytest.mark.parametrize("columns", ["sure", "team sure", "id team sure"])
+def test_a_draw_needs_no_other_column(command, columns):
+    ROWS[columns.split()].to_csv("few.csv", index=False)
+    result = command("few.csv --evaluate -n 30 --expected sure -o drawn.csv" + " --group-by team" * ("team" in columns))
+    assert result.code == 0, result.errors
+    assert b"categories" not in result.out
+
+
+def test_the_bands_of_the_draw_are_kept(command, estimate):
+    ROWS.to_csv("rows.csv", index=False)
+    assert command("rows.csv --evaluate -n 200 --group-by x -o drawn.csv").code == 0
+    checked = pd.read_csv("drawn.csv").assign(right=lambda drawn: IS_RIGHT[drawn["id"]] * 1)
+    table, notes = estimate(checked, "--group-by x")
+    pd.testing.assert_frame_equal(table, estimate(checked)[0])
+    assert "not drawn by" not in notes
+
+
 def test_the_report_plots_each_group(draw, command, tmp_path):
     draw().to_csv("checked.csv", index=False)
     assert b"95% interval" in command("checked.csv --estimate right --report page.html").out
@@ -144,6 +173,7 @@ def test_the_report_plots_each_group(draw, command, tmp_path):
         ("rows.csv --evaluate --margin 5", "write 0.05"),
         ("checked.csv --evaluate -n 9", "drawn already"),
         ("checked.csv --estimate town", "data row 1, is no result"),
+        ("checked.csv --estimate right --estimate x --estimate id", "two to compare"),
         ("checked.csv --estimate empty", "is empty"),
         ("checked.csv --estimate right --expected x", "not drawn with"),
         ("checked.csv --estimate right --seed 1", "do not go together"),

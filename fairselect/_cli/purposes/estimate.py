@@ -1,6 +1,7 @@
 """``--estimate``: from the checked rows, as a spreadsheet has left them, to the score of all rows."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 from fairselect._cli.console import say, tell
 from fairselect._cli.files.folders import table_files
 from fairselect._cli.files.formats import open_table
-from fairselect._cli.files.table_file import Cells, TableFile
+from fairselect._cli.files.table_file import Cells, Table, TableFile
 from fairselect._cli.files.values import text_of
 from fairselect._cli.files.writing import check_format, save_table
 from fairselect._cli.grouping import Grouping
@@ -41,8 +42,10 @@ def estimate_from_file(path: Path, options: Options) -> None:
         path, separator=options.separator, encoding=options.encoding, header=options.header, sheet=options.sheet
     )
     ticket_column = _find_tickets(source)
-    name = find_name(options.estimate, source.names, "column")
-    found = _estimate(source, ticket_column, name, options)
+    names = find_columns(options.estimate, source.names)
+    if len(names) > 2:
+        raise ValueError(f"--estimate takes one column, or two to compare, but got {listing(names)}. Run it for each.")
+    found, name = _estimate(source, ticket_column, names, options), " less ".join(names)
 
     with ExitStack() as files:
         if page:
@@ -73,34 +76,40 @@ def _find_tickets(source: TableFile) -> str:
     )
 
 
-def _estimate(source: TableFile, ticket_column: str, name: str, options: Options) -> Estimate:
+def _estimate(source: TableFile, ticket_column: str, names: Sequence[str], options: Options) -> Estimate:
     grouping = Grouping(find_columns(options.group_by or (), source.names), is_marginal=False)
     table = load(source, source.names, options, False, grouping.observe)
     # The chances were written with a decimal point, whatever mark the user's own numbers have.
     own_columns = {other: column for other, column in table.items() if other != CHANCE_COLUMN}
     source.with_decimal_point -= {CHANCE_COLUMN}
-    styles = Styles(own_columns, source, options, [name], [name])
+    styles = Styles(own_columns, source, options, names, names)
     tickets = [read_ticket(cell) for cell in cells_as_text(table[ticket_column].labelled())]
     rows = [row for row, ticket in enumerate(tickets) if ticket]
     drawn = [ticket for ticket in tickets if ticket]
     _check_draw(drawn, source, ticket_column, options)
 
-    cells = [text_of(cell) for cell in source.take(np.array(rows), [name])[name]]
-    decimal = options.decimal or styles.decimals.get(name) or source.usual_decimal or "."
-    values, notes = read_results(cells, rows, name, decimal)
+    cells, results, notes = source.take(np.array(rows), names), [], []
+    for name in names:
+        decimal = options.decimal or styles.decimals.get(name) or source.usual_decimal or "."
+        values, reading_notes = read_results([text_of(cell) for cell in cells[name]], rows, name, decimal)
+        results.append(values)
+        notes += [note for note in reading_notes if note not in notes]
     if strays := [row + 1 for row, ticket in enumerate(tickets) if not ticket]:
         notes.append(f"Data rows {listing(strays)} were left out, as their {ticket_column!r} is empty or damaged.")
-    firsts, values, repeat_notes = _each_row_once(drawn, values)
+    firsts, values, repeat_notes = _each_row_once(drawn, np.array(results))
     notes += repeat_notes
     if n_deleted := drawn[0].n_drawn - len(firsts):
         notes.append(f"The file lacks {n_deleted:,} of the drawn rows, which count as not checked.")
 
     sample = sample_of([drawn[at] for at in firsts])
-    found = estimate(sample, values, _CONFIDENCE)
+    found = estimate(sample, values[0], _CONFIDENCE, *values[1:])
     if grouping.names:
-        grouping.settle(table, styles.by_column, len(firsts))
-        found = _regrouped(found, sample, values, grouping.labels(table)[np.array(rows)[firsts]])
-    return replace(found, notes=(*source.remarks, *grouping.remarks(), *notes, *found.notes))
+        places, has_same_columns = np.array(rows)[firsts], drawn[0].grouping == checksum_of(*grouping.names)
+        if not _are_drawn_groups(_labels(grouping, table, places), sample, has_same_columns):
+            grouping.settle(table, styles.by_column, len(firsts))
+            found = _regrouped(found, sample, values, _labels(grouping, table, places))
+            notes = [*grouping.remarks(), *notes]
+    return replace(found, notes=(*source.remarks, *notes, *found.notes))
 
 
 def _check_draw(drawn: list[Ticket], source: TableFile, ticket_column: str, options: Options) -> None:
@@ -118,26 +127,34 @@ def _check_draw(drawn: list[Ticket], source: TableFile, ticket_column: str, opti
 
 
 def _each_row_once(drawn: list[Ticket], values: Array) -> tuple[list[int], Array, list[str]]:
-    """Where each drawn row first stands, in the order of the draw, and its value."""
+    """Where each drawn row first stands, in the order of the draw, and its value in each column."""
     copies = defaultdict(list)
     for at, ticket in enumerate(drawn):
         copies[ticket.place].append(at)
     ordered = [copies[place] for place in sorted(copies)]
-    lowest = np.array([np.fmin.reduce(values[places]) for places in ordered])
-    highest = np.array([np.fmax.reduce(values[places]) for places in ordered])
+    lowest = np.array([np.fmin.reduce(values[:, places], axis=1) for places in ordered]).T
+    highest = np.array([np.fmax.reduce(values[:, places], axis=1) for places in ordered]).T
     notes = []
     if n_repeated := sum(len(places) > 1 for places in ordered):
         notes.append(f"The file repeats {n_repeated:,} of the drawn rows. Each counts once.")
-    if (disagree := lowest < highest).any():
+    if (disagree := (lowest < highest).any(axis=0)).any():
         notes.append(f"The copies disagree for {disagree.sum():,} of them, which count as not checked.")
     return [places[0] for places in ordered], np.where(disagree, np.nan, lowest), notes
 
 
-def _regrouped(found: Estimate, sample: Sample, values: Array, cells: Array) -> Estimate:
-    """By ``--group-by``, which need not name the groups of the draw."""
-    labels = [", ".join(row) for row in cells.reshape(len(cells), -1).tolist()]
+def _labels(grouping: Grouping, table: Table, rows: Array) -> list[str]:
+    return [", ".join(cells) for cells in grouping.labels(table)[rows].reshape(len(rows), -1).tolist()]
+
+
+def _are_drawn_groups(labels: list[str], sample: Sample, has_same_columns: bool) -> bool:
+    """The same columns may read differently: the draw cut them into bands, or a spreadsheet respelled them."""
     if labels == [sample.labels[group] for group in sample.groups]:
-        return found
+        return True
+    return has_same_columns and len(set(zip(labels, sample.groups.tolist(), strict=True))) == len(set(labels))
+
+
+def _regrouped(found: Estimate, sample: Sample, values: Array, labels: list[str]) -> Estimate:
+    """By a ``--group-by`` that does not name the groups of the draw."""
     note = (
         "The rows were not drawn by these groups, so their sizes are estimates, and a small group may be missing. "
         "For sharper intervals, give the same --group-by to --evaluate."

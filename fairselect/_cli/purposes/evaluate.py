@@ -1,6 +1,6 @@
 """``--evaluate``: the rows to check."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -39,7 +39,7 @@ def run(job: TableJob) -> Outcome:
         return _from_stream(job, selector)
     selector._check_request(job.n_rows, None, **job.per_row(job.table))
     _fit(job, selector, job.table, np.arange(job.n_rows))
-    return Outcome.of(selector, added_columns=added_columns(selector, job.roles.expected))
+    return Outcome.of(selector, added_columns=added_columns(selector, job.roles.expected, job.roles.groups))
 
 
 def selector_for(options: Options, n_samples: int | None, shares: Any) -> EvaluationSelector:
@@ -49,11 +49,11 @@ def selector_for(options: Options, n_samples: int | None, shares: Any) -> Evalua
     )
 
 
-def added_columns(selector: Any, expected: str | None = None) -> Cells:
+def added_columns(selector: Any, expected: str | None = None, group_by: Sequence[str] = ()) -> Cells:
     """Aligned with ``indices_``. The chances are for the user: ``--estimate`` reads only the tickets."""
     return {
         CHANCE_COLUMN: [float(f"{chance:.6g}") for chance in selector.chances_],
-        TICKET_COLUMN: write_tickets(Sample(**selector._sample), selector.indices_, expected),
+        TICKET_COLUMN: write_tickets(Sample(**selector._sample), selector.indices_, expected, group_by),
     }
 
 
@@ -96,7 +96,7 @@ def _from_stream(job: TableJob, selector: Any) -> Outcome:
         _fit(job, selector, table, positions, job.grouping.sizes)
         counts = np.array([selector.group_counts_[label] for label in labels])
 
-    added = added_columns(selector, job.roles.expected)
+    added = added_columns(selector, job.roles.expected, job.roles.groups)
     selector.indices_, selector.n_rows_in_ = positions[selector.indices_], job.n_rows
     outcome = Outcome.of(selector, added_columns=added)
     if len(positions) == job.n_rows:
