@@ -12,7 +12,8 @@ from sklearn.linear_model import LogisticRegression, Ridge
 
 from fairselect import FairCoverSelector, KnapsackPartitionSelector, TableEncoder, TrainingSelector
 from fairselect._cli import loading
-from fairselect._cli.files import table_file, writing
+from fairselect._cli.files import table_file
+from fairselect._cli.files.delimited import DelimitedFile
 from tests.cli.people import people
 
 FRAME = people()
@@ -155,7 +156,7 @@ def test_a_failed_write_leaves_the_old_results(command, subset, monkeypatch, fai
         raise failure
 
     Path("out.csv").write_text("old")
-    monkeypatch.setattr(writing, "_write_rows", write_half)
+    monkeypatch.setattr(DelimitedFile, "copy_rows", write_half)
     assert command("people.csv -n 3 -o out.csv --report page.html").code == code
     assert sorted(os.listdir()) == ["out.csv", "people.csv"] and Path("out.csv").read_text() == "old"
 
