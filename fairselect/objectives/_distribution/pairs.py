@@ -24,6 +24,8 @@ _HEAVY_SHARE = 0.1
 _RARITY_POWER, _SMALL_SHARE = 0.2, 0.02
 """Small cells get more weight, since drift adds up differences where the search adds up their squares."""
 _MOST_FEATURES, _SAMPLE_ENTRIES = 192, 2**22
+_ROWS_IN_CACHE = 128
+"""So many rows take a column's features in turn, as those of all columns of a wide table would not stay cached."""
 
 
 class Pairs(View):
@@ -119,12 +121,12 @@ def _squared_lengths(features: Array) -> Array:
 @vectorised
 def _features(codes: Array, starts: Array, levels: Array, by_level: Array, rows: Array) -> Array:
     features = np.zeros((len(rows), by_level.shape[1]), np.float32)
-    for place in range(len(rows)):
-        own = features[place]
+    for first in range(0, len(rows), _ROWS_IN_CACHE):
         for column in range(len(starts) - 1):
-            added = by_level[levels[starts[column] + codes[rows[place], column]]]
-            for at in range(len(own)):
-                own[at] += added[at]
+            for place in range(first, min(first + _ROWS_IN_CACHE, len(rows))):
+                own, added = features[place], by_level[levels[starts[column] + codes[rows[place], column]]]
+                for at in range(len(own)):
+                    own[at] += added[at]
     return features
 
 
