@@ -8,7 +8,8 @@ Class = TypeVar("Class", bound=type)
 _PARTS = {
     "target": """\
 coverage : float, default=None
-    Target: this fraction of the best possible value. With no target and no limit, it is 0.8.
+    Target: this fraction of the best possible value. With no target and no limit, it is 0.8, or 0.95
+    for `Distribution`.
 threshold : float, default=None
     Target: this value of the objective.""",
     "solver": """\

@@ -13,7 +13,7 @@ from fairselect._containers.kinds import is_dask
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._core.oracle import Oracle
-from fairselect._core.request import DEFAULT_COVERAGE, Request
+from fairselect._core.request import Request
 from fairselect._core.shard import sharded
 from fairselect._core.values import Solution
 from fairselect._estimators.base import BaseSelector
@@ -194,7 +194,7 @@ class Selector(BaseSelector):
             return request
         if self.threshold is not None:
             return replace(request, threshold=float(self.threshold))
-        return replace(request, coverage=float(self.coverage or DEFAULT_COVERAGE))
+        return replace(request, coverage=float(self.coverage or as_objective(self._objective())._default_coverage()))
 
     def _checked_request(self, inputs: Inputs) -> Request:
         request = self._full_request(inputs.ground)

@@ -9,6 +9,7 @@ from sklearn.utils import check_array
 
 from fairselect._core.data import Data
 from fairselect._core.oracle import Oracle, State
+from fairselect._core.request import DEFAULT_COVERAGE
 from fairselect._core.shard import Shardable
 from fairselect._similarity.choice import is_precomputed
 from fairselect._utils.arrays import Matrix, stored_values
@@ -46,6 +47,10 @@ class Objective(VersionedPickle):
 
     def _needed_inputs(self) -> frozenset[str]:
         return frozenset()
+
+    def _default_coverage(self) -> float:
+        """The target if neither a target nor a limit is set."""
+        return DEFAULT_COVERAGE
 
     def _depends_on_size(self) -> bool:
         """See `Traits.depends_on_size`. Such an objective is not monotone, yet works with every selector."""

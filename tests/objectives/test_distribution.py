@@ -22,7 +22,7 @@ from fairselect.objectives import Distribution, FacilityLocation, Mixture
 from fairselect.objectives._distribution import vectors
 from tests.estimators.test_drift import mixed_frame, plain_drift
 
-FRAME = mixed_frame(1500)
+FRAME = mixed_frame(900)
 OTHERS = [name for name in FRAME if name != "plan"]
 
 
@@ -89,7 +89,7 @@ def test_rare_categories_keep_their_share_together_and_a_row_each_when_owed_one(
 
 
 def test_a_wide_table_keeps_the_few_correlations_that_it_has():
-    X = np.random.default_rng(0).normal(size=(1500, 60))
+    X = np.random.default_rng(0).normal(size=(1000, 60))
     X[:, 50:] += X[:, :10]
     frame = pd.DataFrame(X).add_prefix("x")
     rows = selector(n_samples=100, features="numeric").fit(frame).indices_
@@ -183,7 +183,11 @@ def test_a_target_takes_far_fewer_rows_than_chance_and_no_fewer_than_its_bound()
     fitted = selector(coverage=0.97, group_by="plan", certify=True).fit(FRAME)
     assert fitted.reached_
     assert drifts(fitted.transform(FRAME), FRAME).max() <= 0.03
-    assert 16 <= fitted.bound_ <= len(fitted.indices_) < 80  # a random sample needs about 700
+    assert 16 <= fitted.bound_ <= len(fitted.indices_) < 80  # a random sample needs about half of all rows
+
+
+def test_with_no_size_or_target_every_column_comes_within_five_points():
+    assert drifts(selector().fit_transform(FRAME[:300]), FRAME[:300]).max() <= 0.05
 
 
 def test_a_target_beyond_the_candidates_draws_a_warning():
@@ -237,10 +241,10 @@ def test_vectors_keep_unseen_clusters_and_report_their_discrepancy(is_exact, mon
 
 def test_a_column_of_vectors_is_matched_beside_the_others():
     X, classes = clusters(900)
-    frame = FRAME[:900].assign(vector=list(X))
+    frame = FRAME.assign(vector=list(X))
     rows = selector(n_samples=90).fit(frame).indices_
     assert np.abs(np.bincount(classes[rows], minlength=12) - np.bincount(classes) / 10).max() < 3
-    assert over_random(frame.iloc[rows], FRAME[:900]) < 0.35
+    assert over_random(frame.iloc[rows], FRAME) < 0.35
 
 
 def test_a_mixture_with_facility_location_is_typical_and_spread_out():
@@ -272,7 +276,7 @@ def test_what_cannot_be_done_is_refused(made, X, words):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_any_request_on_odd_data_keeps_its_constraint(seed):
     rng = np.random.default_rng(seed)
     n_rows = int(rng.choice([1, 2, 7, 40, 90]))

@@ -35,6 +35,9 @@ class Distribution(BuiltinObjective):
     def _oracle(self, data: Data) -> Oracle:
         return DistributionOracle(data)
 
+    def _default_coverage(self) -> float:
+        return 0.95  # five rows of almost any table reach the usual 0.8
+
     def _depends_on_size(self) -> bool:
         return not self._overrides_start()
 
