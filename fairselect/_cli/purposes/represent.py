@@ -36,7 +36,9 @@ def run(job: TableJob) -> Outcome:
     elif has_limit and not options.scheduler:
         selector = _on_stream(job, selector, is_new, others)
     else:  # A target takes several passes.
-        selector.fit(job.on_dask(), candidates=is_new, **job.per_row_of_all(), **others)
+        frame = job.on_dask()  # It lacks the columns that are left out, such as identifiers.
+        others = {argument: {name: table[name] for name in frame.columns} for argument, table in others.items()}
+        selector.fit(frame, candidates=is_new, **job.per_row_of_all(), **others)
     outcome = Outcome.of(selector)
     return replace(outcome, report=replace(outcome.report, notes=(*notes, *outcome.report.notes)))
 
