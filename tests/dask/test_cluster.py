@@ -1,19 +1,19 @@
 """A real cluster: worker processes on the loopback interface."""
 
 import os
-from functools import partial
 
 import numpy as np
 import pytest
 from sklearn.base import clone
 
 from fairselect import FairCoverSelector, KnapsackPartitionSelector, NonmonotoneCoverSelector, QuotaSelector
-from fairselect.objectives import FacilityLocation, LogDet, SetCover
+from fairselect.objectives import FacilityLocation, LogDet, Mixture, RadiusCover, SetCover
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
+pd = pytest.importorskip("pandas")
 
 pytestmark = pytest.mark.filterwarnings("ignore:No row was selected")
 
@@ -86,13 +86,36 @@ def test_persisted_frame(client, tmp_path):
     assert 15 < spent.min() <= spent.max() <= 20
 
 
-@pytest.mark.parametrize("fatal_read", [5, 6], ids=["choosing candidates", "scoring"])
-def test_worker_killed_mid_run(client, fatal_read, tmp_path):
+NUMBERS = np.random.default_rng(0).random(len(GROUPS))
+OTHER_ROWS = pd.DataFrame(np.random.default_rng(1).random((20, 8)), columns=list("abcdefgh"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("selector", "arguments", "part_done"),
+    [
+        (
+            FairCoverSelector(Mixture([(2, "facility_location"), (1, "scores")]), n_samples=40, marginals=True),
+            {"sample_weight": NUMBERS, "candidates": NUMBERS < 0.8, "scores": NUMBERS, "existing": OTHER_ROWS},
+            0.8,
+        ),
+        (FairCoverSelector("distribution", n_samples=40, features="table"), {"query": OTHER_ROWS}, 1.0),
+        (FairCoverSelector(RadiusCover(1.0), coverage=1.0), {}, 1.0),
+    ],
+    ids=["mixture", "distribution", "near-duplicates"],
+)
+def test_worker_killed_mid_run(client, selector, arguments, part_done, tmp_path):
+    def rows_and_value(folder, fatal_read=None):
+        folder.mkdir()
+        frame = dd.from_dask_array(logged_blocks(folder, fatal_read), columns=list("abcdefgh"))
+        fitted = clone(selector).set_params(refine=0.1).fit(frame, groups=GROUPS, **arguments)
+        return fitted.indices_.tolist(), fitted.value_
+
+    with dask.config.set(scheduler="synchronous"):
+        undisturbed = rows_and_value(tmp_path / "here")
+    n_reads = len((tmp_path / "here" / "7").read_text().split())
     client.wait_for_workers(2)
-    workers, selector = partial(client.run, os.getpid), FairCoverSelector(n_samples=40)
-    before = set(workers().values())
-    selector.fit(logged_blocks(tmp_path, fatal_read), GROUPS)
+    before = set(client.run(os.getpid).values())
+    assert rows_and_value(tmp_path / "cluster", round(part_done * n_reads)) == undisturbed
     client.wait_for_workers(2)
-    assert len(before - set(workers().values())) == 1
-    undisturbed = fitted_here(selector, logged_blocks(tmp_path), GROUPS)
-    assert (selector.indices_.tolist(), selector.value_) == (undisturbed.indices_.tolist(), undisturbed.value_)
+    assert len(before - set(client.run(os.getpid).values())) == 1

@@ -17,7 +17,7 @@ from fairselect import (
     QuotaSelector,
     TargetNotReachedWarning,
 )
-from fairselect.objectives import CustomObjective, FacilityLocation, FeatureBased, GraphCut, LogDet, SetCover
+from fairselect.objectives import CustomObjective, FacilityLocation, FeatureBased, GraphCut, LogDet, Mixture, SetCover
 from tests import reference
 
 dask = pytest.importorskip("dask")
@@ -230,6 +230,7 @@ def test_papers_algorithm_says_what_its_guarantee_covers():
         (FairCoverSelector(CustomObjective(reference.saturated_total)), "handed the whole of X"),
         (FairCoverSelector(FacilityLocation("precomputed")), "precomputed"),
         (FairCoverSelector(LogDet("precomputed")), "precomputed"),
+        (FairCoverSelector(Mixture([(1, "set_cover"), (1, LogDet("precomputed"))])), "it holds LogDet"),
         (FairCoverSelector(certify=True), "would not hold for all rows"),
     ],
 )

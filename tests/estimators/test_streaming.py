@@ -2,6 +2,7 @@
 
 import pickle
 import pickletools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -279,3 +280,20 @@ def test_it_behaves_like_an_estimator():
     assert (stream.fit_transform(X[:50]).shape, stream.n_rows_in_) == ((5, 5), 50)
     assert not hasattr(clone(stream), "n_rows_in_")
     assert not hasattr(stream.selector, "indices_")
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("name", ["sieved", "costs", "table"])
+def test_stored_streams_of_format_2_go_on(name):
+    """Never write this file again. Each stream took 5,000 rows around the origin, and has dropped most of them."""
+    stream = pickle.loads((Path(__file__).parent / "fixtures" / "streams_format_2.pkl").read_bytes())[name]
+    assert stream.indices_.max() < 5000
+    far = np.random.default_rng(0).normal(9, size=(5000, 2)).astype(np.float32)
+    sex = np.resize(["f", "m", "m"], 5000)
+    if name == "table":
+        far = np.column_stack([far.astype(object), np.resize(np.array(["x", "y"], object), 5000)])
+    stream.partial_fit(far, groups=sex, costs=np.ones(5000) if name == "costs" else None)
+    assert stream.n_rows_in_ == 10_000
+    assert [group.population_share for group in stream.report().groups] == pytest.approx([1 / 3, 2 / 3], abs=0.02)
+    is_m = np.array(stream.selected_groups_) == "m"
+    assert np.average(stream.indices_[is_m] < 5000, weights=stream.weights_[is_m]) == pytest.approx(0.5, abs=0.1)
