@@ -1,8 +1,8 @@
 """Fits on Dask and on streams, beside fits in one process."""
 
 import os
-import pickle
 import tempfile
+import warnings
 from pathlib import Path
 
 import dask
@@ -25,7 +25,7 @@ from fairselect import (
     StreamingSelector,
     TableEncoder,
 )
-from fairselect.objectives import Mixture
+from fairselect.objectives import Mixture, RadiusCover
 
 SHIFTS = [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)]
 PARTITION_ROWS = 10_000
@@ -33,7 +33,6 @@ WORKER_GIB = 0.75
 N_PICKS = 1000
 REQUEST_PICKS = 300
 N_PARTS = 10
-CHUNK_ROWS = 100_000
 
 
 def larger_than_memory():
@@ -150,7 +149,7 @@ def _squared_distance(X, rows, groups=None, sample_weight=None, query=None, exis
 
 def arguments():
     """Facility location on Fashion-MNIST in 32 principal components, sorted by class."""
-    (pixels, y), (test_pixels, test_y) = fashion_pixels(), fashion_pixels("test")
+    (pixels, y), (test_pixels, test_y) = fashion_pixels(), fashion_pixels("t10k")
     pca, order = PCA(32, svd_solver="covariance_eigh").fit(pixels[::10]), np.argsort(y, kind="stable")
     X, y, test = pca.transform(pixels)[order], y[order], pca.transform(test_pixels)
     ink = pixels.mean(axis=1, dtype=float)[order]
@@ -173,6 +172,7 @@ def arguments():
 
 def tables():
     """Facility location on the Adult census, sorted by age."""
+    warnings.filterwarnings("ignore", "Some values got under half")  # Distribution, its cure, has its own part
     frame = adult().sort_values("age", kind="stable", ignore_index=True)
     weights = frame.pop("fnlwgt").to_numpy(float)
     X = TableEncoder().fit_transform(frame.drop(columns=["race", "sex"]))
@@ -209,25 +209,15 @@ def distribution():
         _compare(name, [_mean_drift(frame, fit.indices_, weights) for fit in _on_three_paths(selector, frame, **given)])
 
 
-def _long_stream(n_rows):
-    rng, stream = np.random.default_rng(0), StreamingSelector(FairCoverSelector(n_samples=REQUEST_PICKS))
-    StreamingSelector(FairCoverSelector(n_samples=9)).fit(rng.normal(size=(9000, 8))).report()  # compiles
-
-    def run():
-        for _ in range(n_rows // CHUNK_ROWS):
-            stream.partial_fit(rng.normal(size=(CHUNK_ROWS, 8)), groups=rng.integers(4, size=CHUNK_ROWS))
-        return stream.indices_
-
-    _, seconds, gib = timed_with_memory(run)
-    return f"{seconds:.0f}", f"{gib:.2f}", f"{len(pickle.dumps(stream)) / 2**20:.1f}"
-
-
-def long_stream():
-    """Eight random columns and four groups."""
-    header("Rows", "Seconds", "GiB", "MiB pickled")
-    for n_rows in (2_000_000, 20_000_000):
-        row(f"{n_rows:,}", *in_new_process(_long_stream, n_rows))
+def near_duplicates():
+    """Fashion-MNIST's test images in 32 principal components, and a noisy copy of each in another partition."""
+    X = PCA(32, svd_solver="covariance_eigh").fit_transform(fashion_pixels("t10k")[0])
+    X = np.vstack([X, X + np.random.default_rng(0).normal(0, 0.05, X.shape).astype(X.dtype)])
+    selector = FairCoverSelector(RadiusCover(2.0), coverage=1.0)
+    kept = [len(clone(selector).fit(data).indices_) for data in (X, da.from_array(X, (len(X) // N_PARTS, -1)))]
+    header("Request", "Rows kept, one process", "Dask over that")
+    _compare("`RadiusCover`", kept)
 
 
 if __name__ == "__main__":
-    run_chosen(__doc__, arguments, tables, distribution, selectors, long_stream, larger_than_memory)
+    run_chosen(__doc__, arguments, tables, distribution, near_duplicates, selectors, larger_than_memory)
