@@ -1,4 +1,4 @@
-"""Near-duplicates beside semhash, streams beside a fit on all rows, and the search on mixtures."""
+"""Streams beside a fit on all rows, and the search on mixtures."""
 
 import pickle
 
@@ -6,87 +6,13 @@ import numpy as np
 from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
 from sklearn.metrics import pairwise_distances_argmin_min
-from sklearn.preprocessing import normalize
 
 from benchmarks import datasets
-from benchmarks.measure import header, in_new_process, row, run_chosen, timed, timed_with_memory
+from benchmarks.measure import header, in_new_process, row, run_chosen, timed_with_memory
 from fairselect import FairCoverSelector, StreamingSelector
-from fairselect.objectives import Mixture, RadiusCover
+from fairselect.objectives import Mixture
 
-RADIUS = 0.04
 CHUNK_ROWS = 100_000
-
-
-def deduplicator(radius=RADIUS, **parameters):
-    return FairCoverSelector(RadiusCover(radius, "cosine"), coverage=1.0, **parameters)
-
-
-def one_pass(X):
-    """The usual rule: keep a row unless a kept row is within the radius."""
-    is_near, kept = normalize(X) @ normalize(X).T >= 1 - RADIUS, []
-    for position in range(len(X)):
-        if not is_near[position, kept].any():
-            kept.append(position)
-    return kept
-
-
-def near_duplicates():
-    X = datasets.fashion_pixels("t10k")[0][:6000]
-    certified = deduplicator(certify=True).fit(X)
-    selector, seconds = timed(deduplicator().fit, X)
-    header("One pass", "Greedy", "Default", "bound_", "Seconds")
-    greedy = deduplicator(refine=0).fit(X)
-    row(len(one_pass(X)), len(greedy.indices_), len(selector.indices_), f"{certified.bound_:.0f}", f"{seconds:.1f}")
-
-
-def embeddings():
-    """All 70,000 images and 30,000 noisy copies, on 256 principal components."""
-    rng = np.random.default_rng(0)
-    pixels = np.vstack([datasets.fashion_pixels(split)[0] for split in ("train", "t10k")])
-    X = PCA(256, random_state=0).fit(pixels[::10]).transform(pixels)
-    copies = X[rng.integers(len(X), size=30_000)] + rng.normal(0, 0.05, (30_000, 256))
-    return normalize(rng.permutation(np.vstack([X, copies]))).astype(np.float32)
-
-
-def by_semhash(X):
-    from semhash import SemHash
-
-    index = SemHash.from_embeddings(X, [str(position) for position in range(len(X))], model=None)
-    return np.array([int(record) for record in index.self_deduplicate(threshold=1 - RADIUS).selected])
-
-
-def by_fairselect(X):
-    return deduplicator().fit(X).indices_
-
-
-def _deduplicate(method, X):
-    method(X[:4000])  # loads the compiled code
-    kept, seconds, gib = timed_with_memory(lambda: method(X))
-    dropped = np.delete(X, kept, axis=0)
-    distances = pairwise_distances_argmin_min(dropped, X[kept])[1] ** 2 / 2
-    return len(kept), int((distances > RADIUS + 1e-6).sum()), seconds, gib
-
-
-def beside_semhash():
-    header("Tool", "Rows kept", "Dropped with no kept row in reach", "Seconds", "GiB")
-    X = embeddings()
-    for name, method in (("fairselect", by_fairselect), ("semhash", by_semhash)):
-        n_kept, n_lost, seconds, gib = in_new_process(_deduplicate, method, X)
-        row(name, f"{n_kept:,}", f"{n_lost:,}", f"{seconds:.0f}", f"{gib:.2f}")
-
-
-def _crowded(radius, X):
-    deduplicator(radius).fit(X[:4000])
-    selector, seconds, gib = timed_with_memory(lambda: deduplicator(radius).fit(X))
-    linked = np.mean(X[:1000] @ X[1000:2000].T >= 1 - radius)
-    return f"{linked:.0%}", len(selector.indices_), f"{seconds:.0f}", f"{gib:.2f}"
-
-
-def crowded_radius():
-    header("Radius", "Pairs linked", "Rows kept", "Seconds", "GiB")
-    X = embeddings()
-    for radius in (0.5, 1.8):
-        row(radius, *in_new_process(_crowded, radius, X))
 
 
 def squared_distance(X, classes, rows):
@@ -146,4 +72,4 @@ def mixtures():
 
 
 if __name__ == "__main__":
-    run_chosen(__doc__, near_duplicates, beside_semhash, crowded_radius, sorted_stream, long_stream, mixtures)
+    run_chosen(__doc__, sorted_stream, long_stream, mixtures)

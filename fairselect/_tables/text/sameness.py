@@ -7,7 +7,6 @@ texts must be equal, and each passage in which they differ must be close by itse
 import html
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 from functools import cached_property
@@ -20,6 +19,7 @@ from fairselect._tables.columns import Column
 from fairselect._tables.text import lexicon
 from fairselect._tables.text.encodings import Sentences, Words
 from fairselect._tables.text.models import model_name
+from fairselect._tables.text.slips import Speller, count_words
 from fairselect._tables.text.templates import own_text
 from fairselect._tables.text.vectors import TextModel, spelling_vectors
 from fairselect._tables.text.words import CHAT_MARKUP, as_prose, plain, plain_words, sentences_of, words_of
@@ -27,7 +27,6 @@ from fairselect._utils.arrays import Array
 
 _RADIUS = 0.1
 _SPELLING_RADIUS, _SPELLING_WIDTH = 0.2, 256
-_TEXTS_WITH_A_WORD = 3
 _NUMBER = r"(?:(?<!\w)[-\u2212])?(?:\b[A-Za-z]+)?(?:(?<![\w.])\.)?\d+(?:[.,:]\d+|[A-Za-z]+\d*)*"
 _SIGN = r"[:;]-?[()](?!\S)|!(?=[=\w(])|--|[#$%&*+/<=>@\[\\\]^{|}~¢-¥±\xd7÷\u2030\u20a0-\u20bf\u2190-\u22ff]"
 _ADDRESS = r"\b[a-z][a-z\d]+(?:[._@/][a-z][a-z\d]+)+|(?<=\w)\("
@@ -44,8 +43,8 @@ _LONGEST_COURTESY = 40
 """In characters."""
 _SWAP_RADII = 2.5
 """Words lie further apart than sentences. Close synonyms are within this many radii, and "red" and "blue" are not."""
-_SHORTEST_MISSPELT = 4
-_VOWELS = frozenset("aeiouy")
+_SLIP_RADIUS = 0.3
+"""How far slips may move the spelling of a passage, at the usual radius."""
 _MOST_WORD_PAIRS = 10**7
 """Aligning two passages takes time in proportion to the product of their lengths."""
 
@@ -79,6 +78,7 @@ class _Check(NamedTuple):
     one: str
     other: str
     radii: float
+    is_spelling: bool = False
 
 
 class TextJudge:
@@ -86,25 +86,27 @@ class TextJudge:
 
     def __init__(self, encoding: Sentences | Words, sample: Column, radius: float | None) -> None:
         self._shared, self._sentences = encoding.shared or frozenset(), None
-        self._common_words: frozenset[str] = frozenset()
+        self.model_name = "spelling"  # TF-IDF's main directions would lose the rare words, which tell most.
         if isinstance(encoding, Sentences):
             self._sentences, self.model_name = encoding, model_name(encoding.model)
-        else:  # TF-IDF's main directions would lose the rare words, which tell most.
-            self.model_name = "spelling"
-            counts = Counter(word for text in sample.labels for word in set(plain_words(text)))
-            self._common_words = frozenset(word for word, count in counts.items() if count >= _TEXTS_WITH_A_WORD)
-        self.radius = self._usual_radius() if radius is None else radius
+        self._counts = count_words(sample.labels)
+        self._usual_radius = self._find_usual_radius()
+        self.radius = self._usual_radius if radius is None else radius
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_model"}
+        return {name: value for name, value in vars(self).items() if name not in ("_model", "_speller")}
 
     @cached_property
     def _model(self) -> TextModel | None:
         return self._sentences.load() if self._sentences else None
 
+    @cached_property
+    def _speller(self) -> Speller:
+        return Speller(self._counts, self._model.vocabulary.knows if self._model else None)
+
     def vectors(self, texts: Sequence[str]) -> Array:
-        """Of what is each text's own."""
-        own = [_without_courtesies(own_text(text, self._shared)) for text in texts]
+        """Of what is each text's own. To a model, a misspelt word is quite another, so slips are corrected."""
+        own = [self._speller.corrected(_without_courtesies(own_text(text, self._shared))) for text in texts]
         return self._embed(own, self._sentences and self._sentences.verbose)
 
     def _embed(self, texts: list[str], verbose: Any = False) -> Array:
@@ -112,29 +114,33 @@ class TextJudge:
             return spelling_vectors([" ".join(plain_words(text)) for text in texts], _SPELLING_WIDTH)
         return self._model.embed(texts, verbose)
 
-    def _is_word(self, word: str) -> bool:
-        """As opposed to a misspelling."""
-        return self._model.vocabulary.knows(word) if self._model else word in self._common_words
-
-    def _usual_radius(self) -> float:
+    def _find_usual_radius(self) -> float:
         """Some models put all texts close together, so it is a part of the distance between unrelated ones."""
         if self._model is None:
             return _SPELLING_RADIUS
         vectors = self._embed(list(lexicon.UNRELATED))
         unrelated = np.median(1 - (vectors @ vectors.T)[np.triu_indices(len(vectors), 1)])
-        return float(f"{_RADIUS * min(unrelated, 1):.2g}")
+        return float(f"{_RADIUS * np.clip(unrelated, 1e-6, 1):.2g}")
 
     def distances(self, pairs: Sequence[tuple[str, str]]) -> Array:
         """For two close texts with equal facts: the distance of their least alike passages, or else infinity."""
         pairs = [(min(pair), max(pair)) for pair in pairs]
         differences = {pair: self._difference(*pair) for pair in dict.fromkeys(pairs)}
-        passages = sorted({text for checks in differences.values() for check in checks or () for text in check[:2]})
+        by_meaning = [check for checks in differences.values() for check in checks or () if not check.is_spelling]
+        passages = sorted({text for check in by_meaning for text in check[:2]})
         vectors = dict(zip(passages, self._embed(passages) if passages else (), strict=True))
+
+        def gap(check: _Check) -> float:
+            if check.is_spelling:
+                one, other = spelling_vectors(check[:2], _SPELLING_WIDTH)
+            else:
+                one, other = vectors[check.one], vectors[check.other]
+            return (1 - float(one @ other)) / check.radii
+
         distances = np.full(len(pairs), np.inf)
         for at, pair in enumerate(pairs):
             if (checks := differences[pair]) is not None:
-                gaps = [(1 - float(vectors[one] @ vectors[other])) / radii for one, other, radii in checks]
-                distances[at] = max([0.0, *gaps])
+                distances[at] = max([0.0, *map(gap, checks)])
         return np.where(distances <= self.radius, distances, np.inf)
 
     def _difference(self, text: str, other: str) -> list[_Check] | None:
@@ -151,17 +157,19 @@ class TextJudge:
             elif change != "equal" and not lexicon.FILLERS.issuperset(plain_words("".join(passages))):
                 return None
         # The two texts as wholes were compared before.
-        return [check for check in checks if (check.one, check.other) != (text, other)]
+        return [check for check in checks if check != _Check(text, other, 1)]
 
     def _checks(self, passage: str, other: str) -> list[_Check] | None:
         """For sentences that stand in the same place. Each change is judged with a few words around it."""
         written = words_of(passage), words_of(other)
         ones, others = ([plain(word) for word in own] for own in written)
         capitalised = {plain(word) for own in written for word in own if word.istitle()}
-        others = self._respelt(others, ones, capitalised)
+        misspelt, others = others, self._respelt(others, ones, capitalised)
         is_long = len(ones) * len(others) > _MOST_WORD_PAIRS
         names = _names(passage) | _names(other)
         checks = []
+        if misspelt != others:
+            checks.append(_Check(" ".join(misspelt), " ".join(others), _SLIP_RADIUS / self._usual_radius, True))
         for group in SequenceMatcher(None, ones, others, autojunk=is_long).get_grouped_opcodes(_CONTEXT_WORDS):
             words, other_words = ones[group[0][1] : group[-1][2]], others[group[0][3] : group[-1][4]]
             changes = [(ones[a:b], others[c:d]) for change, a, b, c, d in group if change != "equal"]
@@ -180,7 +188,7 @@ class TextJudge:
                 return None
             checks += _swaps(lost, gained)
             n_parts = math.ceil(max(len(words), len(other_words)) / _LONGEST_PASSAGE)
-            if n_parts == 1 and len(words) == len(ones) and len(other_words) == len(others):
+            if misspelt == others and n_parts == 1 and len(words) == len(ones) and len(other_words) == len(others):
                 checks.append(_Check(passage, other, 1))
             else:
                 checks += map(_Check, _parts(words, n_parts), _parts(other_words, n_parts), [1] * n_parts)
@@ -192,31 +200,14 @@ class TextJudge:
 
     def _respelt(self, words: list[str], model: list[str], names: set[str]) -> list[str]:
         """With the model text's spelling, where a word that may be no name differs from it by a slip of the finger."""
-        names = names | lexicon.NEGATIONS
         unmatched = sorted(set(model) - set(words) - names)
-        spellings = {}
-        for word in set(words) - set(model) - names:
-            for other in unmatched:
-                if not _is_slip(word, other) or lexicon.are_opposed({word}, {other}):
-                    continue
-                if not (self._is_word(word) and self._is_word(other)):
-                    spellings[word] = other
+        spellings = {
+            word: other
+            for word in set(words) - set(model) - names
+            for other in unmatched
+            if self._speller.is_slip(word, other)
+        }
         return [spellings.get(word, word) for word in words]
-
-
-def _is_slip(word: str, other: str) -> bool:
-    """One letter more, less or changed, or two exchanged. The first letter is seldom mistyped, as in "atypical"."""
-    short, long = sorted((word, other), key=len)
-    if len(long) < _SHORTEST_MISSPELT or len(long) - len(short) > 1 or short[:1] != long[:1] or not long.isalpha():
-        return False
-    if not (word + other).isascii():  # In other scripts, one letter is often a word or its ending.
-        return False
-    at = next((at for at, letter in enumerate(short) if letter != long[at]), len(short))
-    if len(short) < len(long):
-        return short[at:] == long[at + 1 :]
-    is_exchange = short[at : at + 2] == long[at : at + 2][::-1] and short[at + 2 :] == long[at + 2 :]
-    is_other_vowel = _VOWELS.issuperset(short[at] + long[at])  # as in "sulfate" and "sulfite"
-    return is_exchange or (short[at + 1 :] == long[at + 1 :] and not is_other_vowel)
 
 
 def _names(passage: str) -> set[str]:
