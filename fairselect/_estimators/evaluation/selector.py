@@ -308,7 +308,7 @@ def _describe(inputs: Inputs, hints: Hints, sample: Sample, rows: Array, notes: 
         command="Add a column with each row's result, keep the others, and run fairselect FILE --estimate COLUMN.",
     )
     if rarest > 1.01 * commonest:
-        next_step += " The chances differ by design, so a plain mean of these rows is biased. The estimate is not."
+        next_step += " The chances differ by design, which biases a plain mean of these rows but not the estimate."
     table = inputs.data.table
     drift = {}
     if table is not None and (sample.seen_sizes == sample.group_sizes).all():

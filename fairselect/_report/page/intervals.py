@@ -29,7 +29,7 @@ def interval_chart(lines: Sequence[Line], headings: Sequence[str], is_rate: bool
 
     def row(name: str, kind: str, marks: list[Markup], cells: Sequence[str], style: str = "") -> Markup:
         track = tag("div", *marks, style="position:relative;height:30px;min-width:280px")
-        numbers = [tag(kind, cell, style="text-align:right;white-space:nowrap") for cell in cells]
+        numbers = [tag(kind, cell, style="text-align:right;white-space:nowrap;padding-left:14px") for cell in cells]
         plot = tag(kind, track, style="width:100%;padding:0 30px")
         return tag("tr", tag(kind, name, style="text-align:left;white-space:nowrap"), plot, *numbers, style=style)
 
