@@ -189,6 +189,13 @@ def test_a_cell_that_differs_keeps_its_row_unless_it_is_noise_or_an_id(dedupe):
     assert dedupe(rows, "--radius 0.01").pairs == [[2, 202], [3, 203], [6, 206], [7, 207]]
 
 
+@pytest.mark.parametrize(("n_columns", "n_dropped"), [(8, 20), (2, 0)])
+def test_noisy_measurements_are_copies_but_neighbouring_places_are_not(dedupe, n_columns, n_dropped):
+    values = np.random.default_rng(0).normal(size=(100, n_columns))
+    frame = pd.DataFrame(np.vstack([values, values[:20] + 0.0005]).round(5)).add_prefix("x")
+    assert dedupe(frame.to_dict("records")).pairs == [[row + 1, row + 101] for row in range(n_dropped)]
+
+
 def test_vectors_are_compared_by_their_cosine(dedupe):
     rng = np.random.default_rng(0)
     vectors = rng.normal(size=(50, 32))

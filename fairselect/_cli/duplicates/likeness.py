@@ -23,7 +23,9 @@ _NOISE, _LARGEST_NUMBER_RADIUS = 0.01, 0.1
 """In standard deviations: for each column, and for all together."""
 _CHANCE_PAIRS = 0.01
 _SAMPLE_ROWS, _NEAR_RANK, _FAR_RANK = 2000, 8, 32
-_MOST_WRITTEN_DECIMALS = 6
+_DECIMALS_OF_A_PRICE, _MOST_WRITTEN_DECIMALS = 2, 6
+_FEWEST_MEASUREMENTS = 3
+"""Rows that nearly agree in so many precise numbers are copies. Two such numbers may be a place on a map."""
 _ROUNDING = 1e-4
 """A difference of 1 in the last decimal is a rounding error if it is less than this part of the number."""
 
@@ -127,7 +129,10 @@ class NumberLikeness(Likeness):
         if radius is None:
             largest = min(_NOISE * np.sqrt(len(encodings)), _LARGEST_NUMBER_RADIUS)
             radius = min(_beyond_chance(self.read(sample).vectors, n_pairs), largest)
-            self._last_places = np.array(list(map(_last_place, self._values(sample).T)))
+            most_decimals = _MOST_WRITTEN_DECIMALS
+            if len(encodings) >= _FEWEST_MEASUREMENTS:
+                most_decimals = _DECIMALS_OF_A_PRICE
+            self._last_places = np.array([_last_place(values, most_decimals) for values in self._values(sample).T])
         self.radius = float(radius)
 
     @property
@@ -159,10 +164,10 @@ class NumberLikeness(Likeness):
         return np.column_stack([encoding.parse(table[name]).values for name, encoding in pairs])
 
 
-def _last_place(values: Array) -> float:
-    """0.01 for numbers with two decimals, and NaN for those that a machine wrote out in full."""
+def _last_place(values: Array, most_decimals: int) -> float:
+    """0.01 for numbers with two decimals, and NaN for those with more than the most."""
     values = values[~np.isnan(values)]
-    for n_decimals in range(_MOST_WRITTEN_DECIMALS + 1):
+    for n_decimals in range(most_decimals + 1):
         if np.allclose(values, values.round(n_decimals), rtol=1e-12, atol=0):
             return 10.0**-n_decimals
     return np.nan
