@@ -17,8 +17,6 @@ from fairselect.vision._detection import StoredObjects, object_classes
 from fairselect.vision._items import LABEL_KEYS, in_words, input_of, is_record, label_of
 from fairselect.vision._source import as_array
 
-_NO_OBJECTS = "no objects"
-
 
 class ObjectClasses:
     """The labels of a detection set. ``presence`` has a 0/1 column for each class."""
@@ -31,10 +29,11 @@ class ObjectClasses:
             presence[image, [codes[name] for name in own]] = 1
         self.presence = pandas.DataFrame(presence, columns=names)
 
-    def rarest(self) -> list[str]:
+    def rarest(self, without_objects: str | None) -> list[str | None]:
         """For each image, the class that the fewest images have."""
         presence = self.presence[self.presence.sum().sort_values(kind="stable").index]
-        return presence.idxmax(axis=1).astype(str).where(presence.any(axis=1), _NO_OBJECTS).tolist()
+        found = zip(presence.idxmax(axis=1), presence.any(axis=1), strict=True)
+        return [str(name) if has_objects else without_objects for name, has_objects in found]
 
 
 def read_labels(dataset: Any) -> list[Any] | ObjectClasses | None:

@@ -12,6 +12,7 @@ from fairselect._containers.kinds import is_from
 from fairselect._estimators.base import BaseSelector
 from fairselect._estimators.early_check import check_request
 from fairselect._estimators.fair import FairCoverSelector
+from fairselect._estimators.labeling.selector import LabelingSelector
 from fairselect._inputs.arguments import OTHER_ROWS, PER_ROW
 from fairselect._utils.warnings import warn_user
 from fairselect.objectives import RadiusCover
@@ -109,7 +110,8 @@ def _fit(dataset: Any, selector: Any, features: Any, labels: Any, fit_params: di
         raise TypeError(f"{type(selector).__name__}.fit takes no {unknown[0]!r}. Check the argument's name.")
     _check_rows("labels", labels, n_items)
     for name in _PER_ITEM:
-        _check_rows(name, fit_params.get(name), n_items)
+        for column in _columns(fit_params.get(name), n_items):
+            _check_rows(name, column, n_items)
     others = {name: fit_params[name] for name in OTHER_ROWS if _is_dataset(fit_params.get(name), dataset)}
     for name, other in others.items():
         _check_other(name, other, features)
@@ -117,14 +119,16 @@ def _fit(dataset: Any, selector: Any, features: Any, labels: Any, fit_params: di
     selector = clone(selector)
     # Objects, and what tells two near-duplicates apart, may lie at the edge of the frame.
     whole_frame = isinstance(getattr(selector, "objective", None), RadiusCover)
-    if isinstance(labels, str):
+    are_labels_read = isinstance(labels, str)
+    if are_labels_read:
         labels = read_labels(dataset)
-        if labels is None:
-            _warn_of_idle_shares(selector, fit_params)
+    has_one_label = are_labels_read and not isinstance(labels, ObjectClasses) and len(set(labels or ())) <= 1
     if isinstance(labels, ObjectClasses):
         whole_frame = True
         labels, fit_params = _share_among_objects(labels, selector, fit_params)
     check_request(selector, n_items, labels, **fit_params)
+    if has_one_label:
+        _warn_of_idle_shares(selector, labels, fit_params)
 
     X = feature_maker(dataset, features, whole_frame)
     if hasattr(X, "fit_transform"):
@@ -139,22 +143,33 @@ def _has_groups(selector: Any, fit_params: dict[str, Any]) -> bool:
     return fit_params.get("groups") is not None or getattr(selector, "group_by", None) is not None
 
 
-def _warn_of_idle_shares(selector: Any, fit_params: dict[str, Any]) -> None:
+def _warn_of_idle_shares(selector: Any, labels: list[Any] | None, fit_params: dict[str, Any]) -> None:
     shares = getattr(selector, "shares", None)
-    if isinstance(shares, str) and shares != "proportional" and not _has_groups(selector, fit_params):
-        warn_user(
-            f"shares={shares!r} has no effect: no labels were found in the dataset, so all items form one group. "
-            "Pass labels= or groups= with one for each item."
-        )
+    if not isinstance(shares, str) or shares == "proportional" or _has_groups(selector, fit_params):
+        return
+    cause = "no labels were found in the dataset"
+    if labels:  # as in a test split whose labels are withheld
+        cause = f"every label in the dataset is {labels[0]!r}"
+    warn_user(
+        f"shares={shares!r} has no effect: {cause}, so all items form one group. "
+        "Pass labels= or groups= with one for each item."
+    )
 
 
 def _share_among_objects(
     objects: ObjectClasses, selector: Any, fit_params: dict[str, Any]
 ) -> tuple[Any, dict[str, Any]]:
     """The labels and fit arguments that keep each object class its share. It may set ``marginals`` on the selector."""
+    if isinstance(selector, LabelingSelector):
+        warn_user(
+            "LabelingSelector takes one label for each image, so each got the rarest of its object classes, and "
+            "those without objects count as unlabelled. To choose otherwise, pass labels=."
+        )
+        return objects.rarest(None), fit_params
     if _has_groups(selector, fit_params):
         if getattr(selector, "marginals", False) and fit_params.get("groups") is not None:
-            return None, fit_params | {"groups": [fit_params["groups"], objects.presence]}
+            columns = _columns(fit_params["groups"], len(objects.presence))
+            return None, fit_params | {"groups": [*columns, objects.presence]}
         warn_user(
             "The shares go to the groups that were given, and not to the object classes. For both, pass groups= to a "
             "FairCoverSelector with marginals=True. labels=None silences this warning."
@@ -167,7 +182,7 @@ def _share_among_objects(
         f"This {type(selector).__name__} takes one label for each image, so each got the rarest of its object "
         "classes. To choose otherwise, pass labels=."
     )
-    return objects.rarest(), fit_params
+    return objects.rarest("no objects"), fit_params
 
 
 def _is_dataset(rows: Any, dataset: Any) -> bool:
@@ -185,6 +200,14 @@ def _check_other(name: str, other: Any, features: Any) -> None:
         count_items(other)  # refuses loaders and streams
     elif name == "query":
         raise ValueError("query has no items, so there is nothing to represent. Pass None to represent the dataset.")
+
+
+def _columns(values: Any, n_items: int) -> list[Any]:
+    """Several may come in a list, as in ``groups=[frame.race, frame.sex]``."""
+    is_short_list = isinstance(values, list | tuple) and 0 < len(values) != n_items
+    if is_short_list and all(getattr(column, "shape", ())[:1] == (n_items,) for column in values):
+        return list(values)
+    return [values]
 
 
 def _check_rows(name: str, values: Any, n_items: int) -> None:

@@ -11,10 +11,11 @@ import numpy as np
 import pytest
 import torch
 from PIL import Image
+from sklearn.base import clone
 from torch.utils.data import ConcatDataset, DataLoader, Subset, TensorDataset
 from torchvision.datasets import CocoDetection, ImageFolder, VOCDetection, wrap_dataset_for_transforms_v2
 
-from fairselect import FairCoverSelector, KnapsackPartitionSelector
+from fairselect import EvaluationSelector, FairCoverSelector, KnapsackPartitionSelector, LabelingSelector, plot
 from fairselect.objectives import RadiusCover
 from fairselect.pytorch import select_subset
 
@@ -82,7 +83,7 @@ def test_a_choice_among_label_columns_and_shares_without_labels_are_told():
     with pytest.warns(UserWarning, match="'fine'.*'coarse'"):
         assert select_subset(dataset, EQUAL).selector.group_counts_ == dict.fromkeys(range(4), 2)
     assert select_subset(dataset, EQUAL, labels=dataset["coarse"]).selector.group_counts_ == {0: 4, 1: 4}
-    for unlabelled in (hugging_face(), TensorDataset(X)):
+    for unlabelled in (hugging_face(), TensorDataset(X), TensorDataset(X, torch.full((40,), -1))):
         with pytest.warns(UserWarning, match="shares='equal' has no effect"):
             select_subset(unlabelled, EQUAL)
         select_subset(unlabelled, EQUAL, groups=Y)
@@ -222,6 +223,50 @@ def test_object_classes_beside_groups_and_for_selectors_without_marginals(tmp_pa
         subset = select_subset(dataset, KnapsackPartitionSelector(budget=16), features=X)
     rarest = [NAMES[max(OBJECTS[at])] if OBJECTS[at] else "no objects" for at in subset.indices]
     assert subset.selector.selected_groups_ == rarest
+
+
+def test_group_columns_may_come_in_a_list(tmp_path):
+    selector, columns = FairCoverSelector(n_samples=8, marginals=True, tolerance=0), [np.arange(40) % 2, Y.numpy()]
+    for dataset in (TensorDataset(X), voc(tmp_path)):
+        chosen = select_subset(dataset, selector, features=X, groups=columns).indices
+        assert [column[chosen].sum() for column in columns] == [4, 2]
+
+
+def test_labeling_selector_takes_only_unlabelled_items(tmp_path):
+    selector, known = LabelingSelector(n_samples=4), torch.where(torch.arange(40) < 20, Y, -1)
+    expected = clone(selector).fit(X.numpy(), known.numpy()).indices_.tolist()
+    gaps = [None if label < 0 else label for label in known.tolist()]
+    for dataset in (
+        TensorDataset(X, known),
+        list(zip(X, gaps, strict=True)),
+        datasets.Dataset.from_dict({"x": X.tolist(), "label": gaps}),
+        hugging_face(**{"class": known.tolist()}),
+        TensorDataset(X[:20], Y[:20]) + TensorDataset(X[20:]),
+    ):
+        assert select_subset(dataset, selector).indices == expected and min(expected) >= 20
+
+    probabilities = (3 * X[:, :2]).requires_grad_().softmax(1)
+    doubted = clone(selector).fit(X.numpy(), known.numpy(), probabilities=probabilities.detach().numpy()).indices_
+    assert select_subset(TensorDataset(X, known), selector, probabilities=probabilities).indices == doubted.tolist()
+    with pytest.warns(UserWarning, match="without objects count as unlabelled"):
+        chosen = select_subset(voc(tmp_path), selector, features=X).indices
+    assert len(chosen) == 4 and not HAS[chosen].any()
+
+
+def test_evaluation_selector_estimates_from_the_subsets_items():
+    selector, guess = EvaluationSelector(n_samples=20, shares="equal"), X[:, 0].sigmoid()
+    subset = select_subset(TensorDataset(X, Y), selector, expected=guess)
+    direct = clone(selector).fit(X.numpy(), Y.numpy(), expected=guess.numpy())
+    assert subset.indices == direct.indices_.tolist() and subset.selector.group_counts_ == {0: 10, 1: 10}
+    is_right = torch.cat([points[:, 0] > 0 for points, _ in DataLoader(subset, batch_size=8)])
+    assert subset.selector.estimate(is_right).value == direct.estimate(X.numpy()[direct.indices_, 0] > 0).value
+
+
+@pytest.mark.parametrize("make", [voc, coco])
+def test_the_gallery_draws_a_detection_sets_boxes(make, tmp_path):
+    part = Subset(make(tmp_path), [0, 33])
+    page = plot.gallery(select_subset(part, FairCoverSelector(n_samples=2), features=X[:2], labels=None), part)
+    assert page._repr_html_().count("<small>2 car, 2 dog, 2 owl</small>") == 1
 
 
 def test_near_duplicates_are_judged_on_the_whole_frame():

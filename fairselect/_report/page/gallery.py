@@ -34,7 +34,7 @@ _DECODED_AT_ONCE = 8
 _STYLE = Markup("""
 .fairselect-gallery .chosen, .fairselect-gallery .others { display: grid; grid-auto-flow: dense; gap: 10px;
   grid-template-columns: repeat(auto-fill, minmax(160px, 1fr)); }
-.fairselect-gallery .others { grid-template-columns: repeat(auto-fill, minmax(120px, 1fr)); }
+.fairselect-gallery .others { grid-template-columns: repeat(auto-fill, minmax(128px, 1fr)); }
 .fairselect-gallery .photo { display: block; margin: 0; padding: 6px; min-width: 0; border-radius: 6px;
   background: #8882; font-size: 12.5px; line-height: 1.35; overflow-wrap: anywhere; break-inside: avoid; }
 .fairselect-gallery .others .photo { padding: 0; background: none; font-size: 11.5px; }
