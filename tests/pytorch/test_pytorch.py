@@ -210,8 +210,8 @@ print(chosen.tolist())
 """
 
 
-# Each of the three comes first once, and each pair comes both ways round.
-@pytest.mark.parametrize("order", ["torch faiss numba", "faiss numba torch", "numba torch faiss"])
+# Each pair comes both ways round, and each of the two that bring an OpenMP runtime comes first once.
+@pytest.mark.parametrize("order", ["torch numba faiss", "faiss numba torch"])
 def test_any_import_order_works(order):
     X = np.random.default_rng(0).normal(size=(300, 8)).astype(np.float32)
     chosen = FairCoverSelector(FacilityLocation(n_neighbors=10), n_samples=8).fit(X).indices_

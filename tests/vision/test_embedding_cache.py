@@ -1,7 +1,7 @@
+import multiprocessing
 import os
 import shutil
 import sqlite3
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -72,28 +72,36 @@ def test_changed_weights_and_code_are_noticed(tmp_path, embedder, photo):
         assert_same(embedder(module, cache=tmp_path).transform(photo(0)), embedder(module).transform(photo(0)))
 
 
-def test_a_killed_run_resumes(folder, tmp_path, embedder, embedded):
+def embed_until_killed(embedder, folder):
     """The process dies inside its third transaction, with rows written but not committed."""
-    script = """if True:
-        import os, sqlite3, sys
-        from fairselect.vision import ResNet18Embedder
-        connect, inserts = sqlite3.connect, []
-        def trace(statement):
-            inserts.extend([statement] * statement.startswith("INSERT"))
-            if len(inserts) == 9 and statement == "COMMIT":
-                os._exit(9)
-        def traced(*arguments, **options):
-            connection = connect(*arguments, **options)
-            connection.set_trace_callback(trace)
-            return connection
-        sqlite3.connect = traced
-        embedder = ResNet18Embedder(image_size=32, precision="float32", batch_size=3, cache=sys.argv[2])
-        embedder.transform(sys.argv[1])
-    """
-    assert subprocess.run([sys.executable, "-c", script, folder, tmp_path / "cache"]).returncode == 9
-    found = embedder(cache=tmp_path / "cache").transform(folder)
-    assert sum(embedded) == 6
-    assert_same(found, embedder().transform(folder))
+    connect, inserts = sqlite3.connect, []
+
+    def trace(statement):
+        inserts.extend([statement] * statement.startswith("INSERT"))
+        if len(inserts) == 9 and statement == "COMMIT":
+            os._exit(9)
+
+    def traced(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.set_trace_callback(trace)
+        return connection
+
+    sqlite3.connect = traced
+    torch.set_num_threads(1)  # OpenMP's threads do not survive a fork.
+    embedder.transform(folder)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="It forks, which saves importing torch again.")
+def test_a_killed_run_resumes(folder, tmp_path, embedder, embedded):
+    module = torch.nn.MaxPool2d(8)
+    cached = embedder(module, batch_size=3, cache=tmp_path / "cache")
+    process = multiprocessing.get_context("fork").Process(target=embed_until_killed, args=(cached, folder), daemon=True)
+    process.start()
+    process.join(timeout=120)
+    assert process.exitcode == 9
+    found = cached.transform(folder)
+    assert embedded == [1, 3, 3]  # A module is first run on one fixed image.
+    assert_same(found, embedder(module).transform(folder))
 
 
 def test_two_runs_share_a_cache(folder, tmp_path, embedder):
