@@ -112,11 +112,11 @@ def labelling_order(name, method, seed, n_rounds):
     return kept(f"labeling_{name}_{method}_{seed}_{n_rounds}", run) if method in LIBRARY_PEERS else run()
 
 
-def accuracies(name, method, rounds):
+def accuracies(name, method, rounds, seeds=SEEDS):
     """In percent, with a row for each seed and a column for each of these rounds."""
     _, test, model = case(name)
     scores = []
-    for seed in SEEDS:
+    for seed in seeds:
         rows, order = drawn(name, seed), labelling_order(name, method, seed, max(rounds))
         labelled = [rows.take(order[: done * BATCHES[name]]) for done in rounds]
         scores.append([100 * clone(model).fit(part.X, part.y).score(test.X, test.y) for part in labelled])
@@ -128,6 +128,16 @@ def five_rounds():
     for method in ("LabelingSelector", "random", "margin", *LIBRARY_PEERS):
         means = np.array([accuracies(name, method, range(1, ROUNDS + 1)).mean(axis=1) for name in BATCHES])
         row(method, *cases.spreads(means.T), f"{means.mean():.1f}")
+
+
+def adult_closely():
+    """On Adult the methods differ by less than a few runs can show."""
+    header("Lead over random", "Standard error")
+    ours, random = (
+        accuracies("Adult", method, range(1, ROUNDS + 1), range(100, 120)).mean(axis=1)
+        for method in ("LabelingSelector", "random")
+    )
+    row(f"{np.mean(ours - random):.2f}", f"{np.std(ours - random, ddof=1) / np.sqrt(len(ours)):.2f}")
 
 
 def twenty_rounds():
@@ -183,4 +193,4 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_chosen(__doc__, five_rounds, twenty_rounds, quantities, speed)
+    run_chosen(__doc__, five_rounds, adult_closely, twenty_rounds, quantities, speed)
