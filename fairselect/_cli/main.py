@@ -16,6 +16,7 @@ from fairselect._cli.demo import select_digits
 from fairselect._cli.files.folders import is_pattern, is_table
 from fairselect._cli.names import missing_path
 from fairselect._cli.options import Options, parse_options, refuse_options_for_tables
+from fairselect._cli.photos.hints import refuse_part_of_a_set
 from fairselect._cli.tables import select_rows
 from fairselect._cli.wording import Flags
 from fairselect._report.drift import ErasedValuesWarning
@@ -61,6 +62,7 @@ def _run(options: Options) -> None:
     if not (path.exists() or is_pattern(path)):
         raise missing_path(path)
     if is_table(path):
+        refuse_part_of_a_set(path)
         select_rows(path, options)
     else:
         refuse_options_for_tables(options)

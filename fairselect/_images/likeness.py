@@ -35,8 +35,10 @@ _STANDS_OUT, _LEAST_USUAL_ERROR = 6.0, 0.01
 _RETOUCHED_SIDE = 1024
 _LARGEST_RETOUCHED_ERROR = 0.4
 _LARGEST_GAIN = 1.5
+_LEAST_PATTERN = 5.0
 _GREY = 128
-_TONE_JOINTS, _TONE_RIDGE, _TONE_STRIDE = 7, 2e-4, 7
+_TO_CHANNELS = np.array([[0.299, 0.587, 0.114], [-0.169, -0.331, 0.5], [0.5, -0.419, -0.081]], np.float32)
+_TONE_JOINTS, _TONE_RIDGE, _TONE_STRIDE = 7, 2e-4, 13
 
 
 class Header(NamedTuple):
@@ -97,11 +99,15 @@ def is_retouched_copy(first: Picture, second: Picture) -> bool:
     overlap = aligned(first.rgb, second.rgb, _RETOUCHED_SIDE)
     if overlap is None:
         return False
-    ours, theirs = map(_channels, overlap)
-    gain = (ours[0].mean() + _PLAIN_CONTRAST) / (theirs[0].mean() + _PLAIN_CONTRAST)
-    if not 1 / _LARGEST_GAIN <= gain <= _LARGEST_GAIN:
+    # Brightening clips the highlights, so only the darker can be given the other's tones.
+    darker, brighter = sorted((np.asarray(picture, np.float32) for picture in overlap), key=np.mean)
+    ours, theirs = _exact_channels(brighter), _exact_channels(darker)
+    if min(ours[0].std(), theirs[0].std()) < _LEAST_PATTERN:  # A swatch's tone is all that it shows.
         return False
-    theirs = [_in_tones_of(theirs[0], ours[0]), *_in_saturation_of(theirs[1:], ours[1:])]
+    if ours[0].mean() + _PLAIN_CONTRAST > _LARGEST_GAIN * (theirs[0].mean() + _PLAIN_CONTRAST):
+        return False
+    theirs = _exact_channels(_in_tones_of(darker, brighter))
+    theirs[1:] = _in_saturation_of(theirs[1:], ours[1:])
     largest, usual = _relative_errors(ours[0], theirs[0])
     step = error_step(first.header, second.header) + _RESIZING_STEP
     return largest <= min(_STANDS_OUT * usual, _LARGEST_RETOUCHED_ERROR) and _have_same_colours(ours, theirs, step)
@@ -110,6 +116,12 @@ def is_retouched_copy(first: Picture, second: Picture) -> bool:
 def _channels(picture: Image.Image) -> list[Array]:
     """Brightness, and the two of colour."""
     return [np.asarray(channel, np.float32) for channel in picture.convert("YCbCr").split()]
+
+
+def _exact_channels(rgb: Array) -> list[Array]:
+    """The same without rounding, whose errors would hide a faint scratch on a smooth surface."""
+    brightness, blue, red = np.tensordot(_TO_CHANNELS, rgb, (1, 2))
+    return [brightness, blue + _GREY, red + _GREY]
 
 
 def _errors(ours: Array, theirs: Array, window: int) -> Array:
@@ -146,15 +158,14 @@ def _in_saturation_of(colours: list[Array], model: list[Array]) -> list[Array]:
     return [_GREY + gain * (colour - _GREY) for colour in colours]
 
 
-def _in_tones_of(channel: Array, model: Array) -> Array:
-    """By a curve with so few joints that it cannot paint over a detail."""
-    pixels, wanted = (
-        ndimage.uniform_filter(side, _BRIGHTNESS_WINDOW).ravel()[::_TONE_STRIDE] for side in (channel, model)
-    )
+def _in_tones_of(rgb: Array, model: Array) -> Array:
+    """By one curve for red, green and blue, with so few joints that it cannot paint over a detail."""
+    window = (_BRIGHTNESS_WINDOW, _BRIGHTNESS_WINDOW, 1)
+    pixels, wanted = (ndimage.uniform_filter(side, window).ravel()[::_TONE_STRIDE] for side in (rgb, model))
     joints = np.linspace(pixels.min(), pixels.max() + 1, _TONE_JOINTS)
     shift = np.median(wanted - pixels)
     hats = np.maximum(0, 1 - np.abs(pixels[:, None] - joints) / (joints[1] - joints[0]))
     # The ridge holds tones that few pixels have to the common shift.
     ridge = _TONE_RIDGE * len(pixels) * np.eye(len(joints))
     bends = np.linalg.solve(hats.T @ hats + ridge, hats.T @ (wanted - pixels - shift))
-    return (channel + shift + np.interp(channel, joints, bends)).astype(np.float32)
+    return (rgb + shift + np.interp(rgb, joints, bends)).clip(0, 255).astype(np.float32)

@@ -1,9 +1,11 @@
 """Which of some photos shows the same as another. Thumbnails pick the few that are worth comparing at full size."""
 
 import filecmp
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +30,7 @@ _SKETCH_ERROR = 5.0
 """The root mean square, in levels of 255, by which the sketches of two copies may differ."""
 _THUMBNAIL_ERROR_PER_STEP, _THUMBNAIL_ERROR_OF_SAVING_AGAIN = 3.0, 3.0
 _LEAST_CORRELATION = 0.8
-_MOST_THUMBNAILS, _MOST_COMPARED = 64, 3
+_MOST_THUMBNAILS, _MOST_COMPARED = 1000, 3
 """For one photo, so that the frames of a fixed camera do not take quadratic time."""
 _HELD_THUMBNAILS, _HELD_PICTURES = 20_000, 6
 
@@ -42,13 +44,14 @@ class Lookalikes:
     def __init__(self, paths: Sequence[Path], verbose: bool | str) -> None:
         self._paths = paths
         self._headers: list[Header] = []
+        self._checksums = np.empty(len(paths), np.uint32)
         self.sketches = np.empty((len(paths), 3 * _SKETCH_SIDE**2), np.float32)
         with progress_bar(verbose, "Looking for copies", len(paths), "image") as bar:
             pool = ThreadPoolExecutor(cpu_count())
             try:
-                for photo, (header, sketch) in enumerate(pool.map(_glance, paths)):
+                for photo, (header, checksum, sketch) in enumerate(pool.map(_glance, paths)):
                     self._headers.append(header)
-                    self.sketches[photo] = sketch
+                    self._checksums[photo], self.sketches[photo] = checksum, sketch
                     bar.update()
             finally:
                 pool.shutdown(cancel_futures=True)
@@ -65,14 +68,20 @@ class Lookalikes:
         return np.array(sorted(range(len(self._paths)), key=flaws))
 
     def copy_among(self, photo: int, near: Array) -> int | None:
-        if filecmp.cmp(self._paths[photo], self._paths[near[0]], shallow=False):
-            return int(near[0])
-        errors = {}
-        for other in near[:_MOST_THUMBNAILS].tolist():
-            difference = np.abs(self._thumbnail(photo).astype(np.float32) - self._thumbnail(other))
-            if difference.max() <= _thumbnail_error(self._headers[photo], self._headers[other]):
-                errors[other] = float(np.square(difference).sum())
-        return self._first(is_copy, photo, sorted(errors, key=errors.__getitem__))
+        for twin in near[self._checksums[near] == self._checksums[photo]].tolist():
+            if filecmp.cmp(self._paths[photo], self._paths[twin], shallow=False):
+                return twin
+        # The sketches of pages on one form are all alike, so it takes the thumbnails to rank them.
+        near = near[:_MOST_THUMBNAILS]
+        differences = np.array([self._thumbnail(other) for other in near.tolist()], np.float32) - self._thumbnail(photo)
+        differences = np.abs(differences, out=differences).reshape(len(near), -1)
+        largest, closest_first = differences.max(axis=1), np.argsort(np.einsum("ij,ij->i", differences, differences))
+        likely = (
+            int(near[at])
+            for at in closest_first
+            if largest[at] <= _thumbnail_error(self._headers[photo], self._headers[near[at]])
+        )
+        return self._first(is_copy, photo, likely)
 
     def retouched_among(self, photo: int, near: Array) -> int | None:
         near = near[:_MOST_THUMBNAILS]
@@ -84,16 +93,17 @@ class Lookalikes:
         is_alike = products >= _LEAST_CORRELATION * np.sqrt(squares[1:] * squares[0])
         return self._first(is_retouched_copy, photo, near[is_alike].tolist())
 
-    def _first(self, is_same: Callable[[Picture, Picture], bool], photo: int, others: list[int]) -> int | None:
-        for other in others[:_MOST_COMPARED]:
+    def _first(self, is_same: Callable[[Picture, Picture], bool], photo: int, others: Iterable[int]) -> int | None:
+        for other in islice(others, _MOST_COMPARED):
             if is_same(self._picture(other), self._picture(photo)):
                 return other
         return None
 
 
-def _glance(path: Path) -> tuple[Header, Array]:
+def _glance(path: Path) -> tuple[Header, int, Array]:
     picture = to_rgb(path, f"'{path}'", _THUMBNAIL_SIDE)
-    return read_header(path), np.ravel(picture.resize((_SKETCH_SIDE, _SKETCH_SIDE), Image.Resampling.BILINEAR))
+    sketch = np.ravel(picture.resize((_SKETCH_SIDE, _SKETCH_SIDE), Image.Resampling.BILINEAR))
+    return read_header(path), zlib.crc32(path.read_bytes()), sketch
 
 
 def _grey_thumbnail(path: Path) -> Array:

@@ -39,16 +39,16 @@ def files_in(folder):
 
 @pytest.mark.parametrize("ending", ["png", "jpg"])
 def test_invoices_on_one_form_differ_but_their_copies_do_not(run, ending):
-    pages = [invoice(f"Customer {number}", f"{17 * number}.50") for number in range(6)]
+    pages = [invoice(f"Customer {number}", f"{17 * number}.50") for number in range(4)]
     save_all("scans", pages, ending)
-    Path("scans/small.jpg").write_bytes(COPIES["0.8, bilinear"](Image.open(f"scans/04.{ending}")))
-    assert len(set(run("scans -n 5").chosen) - {"scans/small.jpg"}) == 5
+    Path("scans/small.jpg").write_bytes(COPIES["0.8, bilinear"](Image.open(f"scans/02.{ending}")))
+    assert len(set(run("scans -n 3").chosen) - {"scans/small.jpg"}) == 3
     result = run("scans --dedupe --dropped dropped.csv")
     with open("dropped.csv") as file:
         (row,) = csv.DictReader(file)
-    assert (row["dropped"], row["keeper"]) == ("scans/small.jpg", f"scans/04.{ending}")
+    assert (row["dropped"], row["keeper"]) == ("scans/small.jpg", f"scans/02.{ending}")
     assert 0 <= float(row["distance"]) < 0.01
-    assert len(result.chosen) == 6 and "were kept: 5" in result.report
+    assert len(result.chosen) == 4 and "were kept: 3" in result.report
     assert len(run("scans --dedupe --radius 0.04").chosen) == 1
 
 
@@ -62,7 +62,7 @@ def test_a_scratch_keeps_its_group(run):
 
 def test_dedupe_sees_the_edge_of_a_frame_and_drops_a_retouched_photo(run):
     frames = [frame(make_photo(0), subject) for subject in range(4)]
-    save_all("camera", [*frames, RETOUCHES["flatter"](frames[2])], "jpg")
+    save_all("camera", [*frames, RETOUCHES["brighter"](frames[2]).reduce(2)], "jpg")
     assert sorted(run("camera --dedupe --report page.html").chosen) == [f"camera/0{n}.jpg" for n in range(4)]
     assert "camera/04.jpg" in Path("page.html").read_text(encoding="utf-8").partition("Dropped as copies")[2]
 
@@ -177,6 +177,29 @@ def test_mistakes_come_before_the_embedding(command, tmp_path, thumbnail_feature
     sets.yolo(tmp_path / "set")
     result = command(f"set -n 4 --report page.html {line}")
     assert (result.code, len(result.errors), thumbnail_features) == (1, 1, []) and message in result.errors[0]
+
+
+@pytest.mark.parametrize("part", ["yolo/data.yaml", "coco/annotations/instances_val2017.json", "coco/*/*.jpg"])
+def test_a_file_of_a_set_is_not_read_as_a_table(command, tmp_path, part):
+    sets.yolo(tmp_path / "yolo"), sets.coco(tmp_path / "coco")
+    result = command(f"{part} -n 2")
+    assert result.code == 1 and "folder" in result.errors[0]
+
+
+def test_labels_outside_the_input_and_a_lost_class_are_pointed_out(run, tmp_path):
+    sets.yolo(tmp_path / "set")
+    (note,) = run("set/images/train -n 2").errors
+    assert note.endswith(f"give '{tmp_path / 'set'}'.")
+    (warning,) = run("set -n 2 -q --shares bike=50% --shares split:train=100%,val=1%").errors
+    assert "No photo was chosen for ['split val']" in warning
+
+
+def test_copies_are_found_among_many_pages_of_one_form(run):
+    pages = [invoice(f"Customer {number}", "").crop((30, 110, 190, 170)) for number in range(70)]
+    save_all("scans", pages)
+    shutil.copy("scans/69.png", "scans/again.png")
+    pages[68].save("scans/saved.jpg", quality=90)
+    assert sorted(run("scans -n 72").chosen) == [f"scans/{number:02}.png" for number in range(70)]
 
 
 def test_the_options_reach_the_embedder(run, folder, thumbnail_features):

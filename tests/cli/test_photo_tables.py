@@ -117,7 +117,7 @@ def test_dedupe_goes_by_the_pixels_and_keeps_the_larger_file(run, rows):
     assert run("set/list.csv --dedupe --existing had --ignore site").numbers == [101, 0, 1, 2, 3, 5, 6, 8, 9, 10, 11]
 
 
-@pytest.mark.parametrize("purpose", ["--evaluate", "--label site"])
+@pytest.mark.parametrize("purpose", ["--evaluate", "--label site", "--label partly"])
 def test_other_purposes_see_the_photos(run, rows, thumbnail_features, purpose):
     write_rows("set/list.csv", [row | {"partly": row["site"] * (row["id"] % 4 == 0)} for row in rows])
     assert len(run(f"set/list.csv --images photo -n 6 {purpose}").rows) == 6 and len(thumbnail_features) == 1

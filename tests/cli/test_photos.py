@@ -45,6 +45,7 @@ def test_it_prints_the_librarys_choice_and_saves_a_sheet(run, folder, cache):
         assert len(sheet.getcolors(10**6)) > 10_000
 
 
+@pytest.mark.usefixtures("thumbnail_features")
 def test_too_many_means_all_and_an_old_sheet_is_not_a_photo(run, folder, photo):
     photo(99).save(folder / "sheet.png")
     code, files, _, errors = run(folder, "--sheet", folder / "sheet.png", "--shares", "equal")
@@ -61,6 +62,7 @@ def test_a_damaged_file_stops_it_unless_skipped(run, folder):
     assert sorted("dogs" in file for file in files) == [False, False, True]
 
 
+@pytest.mark.usefixtures("thumbnail_features")
 def test_names_that_the_terminal_cannot_show(run, folder, tmp_path, monkeypatch):
     (tmp_path / "flat").mkdir()
     shutil.copy(folder / "cats/00.png", tmp_path / "flat/猫 $_$.PNG")
@@ -101,6 +103,7 @@ def test_no_photo_is_shown_twice(run, folder, objective):
     assert "copies of another photo: 24" in report
 
 
+@pytest.mark.usefixtures("thumbnail_features")
 def test_copies_and_a_page_inside_the_folder_do_not_change_the_next_run(run, folder):
     arguments = (folder, "-n", 4, "--copy-to", folder / "picks", "--report", "page.html")
     code, files, _, errors = run(*arguments)
@@ -124,6 +127,7 @@ def test_a_name_with_a_tilde_and_a_phones_format(run, photo):
     assert (code, errors) == (0, []) and sorted(Path(file).name for file in files) == ["phone.heic", "~draft.jpg"]
 
 
+@pytest.mark.usefixtures("thumbnail_features")
 def test_a_shrunken_copy_is_not_chosen_beside_its_original(run):
     Path("both").mkdir()
     for name, pixels in zip(("china", "flower"), load_sample_images().images, strict=True):
@@ -134,6 +138,7 @@ def test_a_shrunken_copy_is_not_chosen_beside_its_original(run):
     assert errors == ["fairselect: warning: Asked for 3 images of 2, so all are chosen."]
 
 
+@pytest.mark.usefixtures("thumbnail_features")
 def test_a_sheet_replaces_an_earlier_sheet_but_no_photo(run, folder):
     before = (folder / "cats/00.png").read_bytes()
     code, _, _, (error,) = run(folder, "-n", 2, "--sheet", folder / "cats/00.png")

@@ -41,3 +41,13 @@ def test_one_detail_makes_another_picture(picture, way):
         (frame(TEMPLE, 1), frame(TEMPLE, 2)),
     ]:
         assert not is_retouched_copy(picture(lossless(one)), picture(COPIES[way](other)))
+
+
+def test_swatches_of_two_tones_differ(picture):
+    light, dark = (picture(lossless(Image.new("RGB", (64, 64), (level, 0, 0)))) for level in (200, 160))
+    assert not is_retouched_copy(light, dark)
+
+
+def test_a_faint_scratch_on_a_smooth_surface_counts(picture):
+    part = surface(0, side=400, grain=0)
+    assert not is_retouched_copy(picture(encoded(part, "JPEG")), picture(encoded(scratched(part, 1, 12), "JPEG")))

@@ -11,6 +11,7 @@ from fairselect._cli.options import Options
 from fairselect._cli.outputs import as_path, check_outputs, check_page_name
 from fairselect._cli.photos.copy_to import check_destination, copy_subset
 from fairselect._cli.photos.dropped import DroppedPhotos
+from fairselect._cli.photos.hints import annotations_outside
 from fairselect._cli.photos.job import PhotoJob, Selection
 from fairselect._cli.photos.listing import collect
 from fairselect._report.page.evidence import gather
@@ -39,6 +40,8 @@ def summarise_folder(folder: Path, options: Options) -> None:
     _check_listing(listing, collection)
     for problem in collection.problems:
         tell("note", problem)
+    if not collection.companions and not collection.objects and (hint := annotations_outside(folder)):
+        tell("note", hint)
     if sheet:  # It takes seconds to import, so it comes after the quick checks, and may be missing, so before the work.
         from fairselect._cli.photos.sheet import save_sheet
 

@@ -1,7 +1,7 @@
 """The groups of a folder's photos: class folders, splits and the classes of annotated objects."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -55,13 +55,13 @@ class PhotoGroups:
         arguments = {"groups": table.view(np.ndarray), "y": self._folders.get(_CLASS)}
         return shares if shares and n_samples != self._n_rows else "proportional", arguments
 
-    def with_every_object(self, shares: Any, n_samples: int, tolerance: float) -> Any:
-        """The same shares, but a class too rare to be due a whole photo gets one."""
-        floors = {}
-        for name, has in self._objects.items():
-            if has.mean() * n_samples * (1 + tolerance) < 1:
-                floors[_OBJECT + name] = {1: (1 / n_samples, min(1, 2 / n_samples)), 0: (0, 1)}
-        return floors | (shares if isinstance(shares, dict) else {}) or shares
+    def with_rare_objects(self, shares: Any, n_samples: int, tolerance: float) -> Iterator[Any]:
+        """The same shares, but a class too rare to be due a whole photo gets one. Then so for ever fewer classes."""
+        rare = [name for name, has in self._objects.items() if has.mean() * n_samples * (1 + tolerance) < 1]
+        one_or_two = {1: (1 / n_samples, min(1, 2 / n_samples)), 0: (0, 1)}
+        while rare:
+            yield {_OBJECT + name: one_or_two for name in rare} | (shares if isinstance(shares, dict) else {})
+            rare = rare[(len(rare) + 1) // 2 :]  # The rarest come first, and give way.
 
     def within_supply(self, shares: Any, n_samples: int | None) -> tuple[Any, list[str]]:
         """Shares that the photos left can meet, and a note of the groups that ran out."""
@@ -99,8 +99,6 @@ class PhotoGroups:
         notes.append("A photo counts in each line that fits it, so the shares add up to more than 100%.")
         if self._objects and (n_bare := self._n_rows - np.any(list(self._objects.values()), axis=0).sum()):
             notes.append(f"Photos with no objects: {n_bare:,}.")
-        if absent := [name for name in self._objects if not _selected(report, (_OBJECT + name, 1))]:
-            notes.append(f"No chosen photo has the objects {listing(absent)}. Choose more photos to get them.")
         return replace(report, groups=tuple(lines), notes=tuple(notes))
 
     def _marginal_shares(self, entries: Sequence[str]) -> dict[str, Any]:
@@ -129,7 +127,3 @@ class PhotoGroups:
             name = find_name(typed, list(self._objects), "object class")
             shares[_OBJECT + name] = parse_shares([f"1={amount}"], Counter(self._objects[name].tolist()))
         return shares
-
-
-def _selected(report: Report, label: Any) -> int:
-    return next(group.selected for group in report.groups if group.label == label)

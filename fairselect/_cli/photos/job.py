@@ -1,5 +1,6 @@
 """From a collection of photos and the options to the chosen ones."""
 
+import warnings
 from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from fairselect._cli.selectors import build_selector, count_in, count_of
 from fairselect._estimators.early_check import check_request
 from fairselect._report.report import Report, report_of
 from fairselect._utils.arrays import Array
+from fairselect._utils.warnings import listing
 from fairselect.vision._collection.collection import Collection
 from fairselect.vision._collection.layout import split_in
 
@@ -145,14 +147,17 @@ class PhotoJob:
         if len(rows) < len(self._rows):
             shares, notes = groups.within_supply(shares, n_samples)
         selector = self._selector(groups, n_samples, shares)
-        if n_samples and groups.is_marginal:
-            selector.set_params(shares=groups.with_every_object(shares, n_samples, selector.tolerance))
-            try:
-                check_request(selector, len(rows), **arguments)
-            except ValueError:  # There are more rare classes than so few photos can hold.
-                selector.set_params(shares=shares)
-        selector.fit(self.features[kept], **arguments, **self._others)
+        if n_samples:
+            wishes = groups.with_rare_objects(shares, n_samples, selector.tolerance)
+            possible = (wish for wish in wishes if _can_meet(selector.set_params(shares=wish), len(rows), arguments))
+            selector.set_params(shares=next(possible, shares))
+        with warnings.catch_warnings():
+            if groups.is_marginal:  # It would name the photos without some object as a group.
+                warnings.filterwarnings("ignore", "No row was selected from the groups")
+            selector.fit(self.features[kept], **arguments, **self._others)
         report = groups.described(report_of(selector))
+        if groups.is_marginal and (absent := [line.label for line in report.groups if line.low and not line.selected]):
+            warnings.warn(f"No photo was chosen for {listing(absent)}. Choose more photos to get some.", stacklevel=2)
         return Selection(selector, rows, replace(report, notes=(*report.notes, *notes)))
 
     def _select_keepers(self, keepers: Array) -> Selection:
@@ -166,3 +171,11 @@ class PhotoJob:
         totals = {name: text for name, text in report.totals.items() if name in ("Selected", "Groups", "Coverage")}
         report = replace(report, title=TITLE, groups=lines, totals=totals, notes=())
         return Selection(selector, self._rows[new], report)
+
+
+def _can_meet(selector: Any, n_rows: int, arguments: dict[str, Any]) -> bool:
+    try:
+        check_request(selector, n_rows, **arguments)
+    except ValueError:  # There are more rare classes than so few photos can hold.
+        return False
+    return True

@@ -115,7 +115,7 @@ class Collection:
             self._assign_split(photos, split_in(stem_of(name)))
             if len(photos) < len(listed):
                 n_absent = len(listed) - len(photos)
-                self.problems.append(f"{n_absent:,} of the {len(listed):,} images in '{name}' are not in the folder.")
+                self.problems.append(f"{n_absent:,} of the {len(listed):,} images in '{name}' are not in the input.")
         return objects
 
     def _read_masks(self) -> Objects | None:
