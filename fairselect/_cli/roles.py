@@ -33,14 +33,14 @@ class Roles:
     named: list[str]
     """Features that the user asked for by name, which are used even if they look like identifiers."""
     groups: list[str]
+    notes: dict[str, str]
+    """For the columns that are no features."""
     cost: str | None
     weight: str | None
     label: str | None
     keep_together: str | None
     time: str | None
     expected: str | None
-    notes: dict[str, str]
-    """For the columns that are no features."""
 
     @property
     def used(self) -> list[str]:
@@ -74,7 +74,7 @@ def assign_roles(
         features = [name for name in names if name in (*features, single.get("expected"))] or groups
     if not features:
         raise ValueError("No column is left to select by. Name one with --columns.")
-    return Roles(features, text, ignored, named, groups, *(single.get(option) for option in _SINGLE_COLUMNS), notes)
+    return Roles(features, text, ignored, named, groups, notes, *map(single.get, _SINGLE_COLUMNS))
 
 
 class Spellings:

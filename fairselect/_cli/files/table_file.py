@@ -1,7 +1,7 @@
 """What the command needs of a table, whatever its format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, TypeVar
@@ -42,7 +42,7 @@ class TableFile(ABC):
     """The decimal mark to assume if the cells leave it open, or None if either is usual in such files."""
     with_decimal_point: frozenset[str] = frozenset()
     """The columns of text that `chunks` has already read as numbers."""
-    form: Hashable = None
+    form: object = None
     """Rows of files of one form can be copied into one file. None stands for a form of its own."""
     is_held_whole = False
 

@@ -83,7 +83,9 @@ def as_numbers(texts: Sequence[str], others: Collection[str], decimal: str | Non
         numbers = readings.get(decimal or "")
     else:
         numbers = next(iter(readings.values()), None)
-    return numbers and [numbers.get(text.strip()) for text in texts]
+    if not numbers:
+        return None
+    return [numbers.get(text.strip()) for text in texts]
 
 
 def _read_all(texts: Collection[str], mark: str) -> dict[str, Any] | None:

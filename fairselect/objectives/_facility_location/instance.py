@@ -180,8 +180,8 @@ class FacilityInstance(FacilityTruth):
             left = self.unserved[own]
             if len(turns) and len(own):
                 left = np.minimum(left, self.kernel.least_dissimilarities(clients.rows[own], rows[turns]))
-            total -= self.weights[own] @ left
-        return float(total)
+            total -= float(self.weights[own] @ left)
+        return total
 
     def serve(self, order: Array) -> Served:
         """By the true similarities, whatever the edges leave out."""
