@@ -79,12 +79,14 @@ def read_partitions(
     width, feature_names, notes = surveys[0].width, None, []
     bytes_per_row = sum(survey.block.n_rows * survey.row_bytes for survey in surveys) / n_rows
     if encoder:
-        sample = _sample(sources, blocks, reader, options)
+        is_fitted = encoder is features  # The command line's is, and so needs no pass over the partitions.
+        sampled = slice(1) if is_fitted else slice(None)
+        sample = _sample(sources[sampled], blocks[sampled], reader, options)
         encoder.set_params(verbose=False).fit(sample)
         first_row = encoder.transform(take_rows(sample, np.arange(1)))
         reader, width, bytes_per_row = replace(reader, encoder=encoder), first_row.shape[1], row_bytes(first_row)
-        if len(sample) < n_rows:
-            notes.append(f"What is said of each column was judged from a sample of {len(sample):,} rows.")
+        if len(sample) < n_rows and not is_fitted:
+            notes.append(f"What kind each column is was judged from a sample of {len(sample):,} rows.")
     elif names:
         feature_names = names_of_features(kept, np.empty((0, width)))
     other_fields = read_others(others, width, encoder, feature_names)

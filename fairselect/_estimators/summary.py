@@ -108,8 +108,8 @@ def fit_report(
         *([_BY_COLUMN] if ground.marginals else []),
         *_input_notes(inputs, result.traits.depends_on_size),
         *_share_notes(columns, len(rows)),
-        *inputs.notes,
         *_pool_notes(inputs),
+        *inputs.notes,
     )
     return report_contents(
         title,
@@ -195,12 +195,12 @@ def _pool_notes(inputs: Inputs) -> Iterator[str]:
     if not _is_on_pool(inputs):
         return
     weighted = "" if inputs.data.sample_weight is None else ", each weighted by the rows it stands for"
+    is_tallied = inputs.data.profile is not None and inputs.data.query is None
+    exact = "Row counts, shares and drift" if is_tallied else "Row counts and shares"
     yield (
         f"Value and coverage are measured on the pool of {inputs.pool_size:,} rows that the stream kept"
-        f"{weighted}. On all rows they may differ. Row counts and shares are those of the whole stream."
+        f"{weighted}. On all rows they may differ. {exact} are those of the whole stream."
     )
-    if inputs.encoder:
-        yield "What is said of each column was judged from the pool too."
 
 
 def _totals(request: Request, result: FitResult, is_on_pool: bool) -> dict[str, str]:

@@ -66,6 +66,9 @@ def _inputs(pool: Pool, arguments: list[str]) -> Inputs:
     else:
         grouping = grouping_in_words(first.group is not None, group_by, first.class_ is not None, tally.has_discarded_y)
         data, ground = _in_sorted_order(data, ground)
+    notes = []
+    if pool.encoder and pool.encoder is not pool.selector.features and n_kept < tally.n_rows:
+        notes.append("What kind each column is was judged from the pool.")
     return Inputs(
         data,
         ground,
@@ -76,6 +79,7 @@ def _inputs(pool: Pool, arguments: list[str]) -> Inputs:
         encoder=pool.encoder,
         is_weighted=is_weighted,
         n_candidates=int(tally.supply.sum()) if tally.is_barred.any() else None,
+        notes=tuple(notes),
         pool_size=n_kept,
     )
 
