@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 
 from fairselect import TableEncoder, TrainingSelector
 from fairselect._cli.files import table_file
-from tests.estimators.training_cases import people
+from tests.estimators.training_cases import brief_networks, people  # noqa: F401
 
 X, Y, SEX = people(600, seed=0)
 DAYS = pd.Timestamp("2023-12-01") + pd.to_timedelta(np.random.default_rng(0).integers(90, size=600), "D")

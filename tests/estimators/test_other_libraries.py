@@ -19,7 +19,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from fairselect import FairCoverSelector, FitOnSubset, QuotaSelector, Resampler, StreamingSelector, TrainingSelector
 from fairselect._estimators.training.space import feature_space
-from tests.estimators.training_cases import people
+from tests.estimators.training_cases import brief_networks, people  # noqa: F401
 
 xgboost, lightgbm = pytest.importorskip("xgboost"), pytest.importorskip("lightgbm")
 pytestmark = pytest.mark.filterwarnings("error")

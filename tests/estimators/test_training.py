@@ -22,12 +22,14 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from fairselect import FitOnSubset, Resampler, TrainingSelector
-from tests.estimators.training_cases import people
+from fairselect._estimators.training import networks
+from tests.estimators.training_cases import brief_networks, people  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("error")
 X, Y, SEX = people(1500, seed=0)
 NEW_X, NEW_Y, _ = people(20_000, seed=1)
 TREE = DecisionTreeClassifier(random_state=0)
+AS_SHIPPED = {name: getattr(networks, name) for name in ("_MOST_CHECKS", "_TEACHER_UNITS", "_PROXY_STEPS")}
 
 
 def trained(model, rows, X=X, y=Y):
@@ -37,6 +39,12 @@ def trained(model, rows, X=X, y=Y):
 def random_models(model, size, X=X, y=Y):
     rng = np.random.default_rng(0)
     return [trained(model, rng.choice(len(y), size, replace=False), X, y) for _ in range(10)]
+
+
+@pytest.fixture
+def full_networks(monkeypatch):
+    for name, value in AS_SHIPPED.items():
+        monkeypatch.setattr(networks, name, value)
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +105,7 @@ def test_the_score_is_that_of_the_returned_rows_on_rows_that_no_model_was_fitted
     assert selector.score_ == trained(GaussianNB(), selector.indices_).score(X[held_out], Y[held_out])
 
 
-def test_flipped_labels_are_set_aside():
+def test_flipped_labels_are_set_aside(full_networks):
     pixels, digits = load_digits(return_X_y=True)
     is_flipped = np.arange(len(digits)) % 10 == 0
     noisy = np.where(is_flipped, (digits + np.random.default_rng(0).integers(1, 10, len(digits))) % 10, digits)

@@ -10,7 +10,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from fairselect import TargetNotReachedWarning, TrainingSelector
 from fairselect._estimators.training.fairness import Rates
-from tests.estimators.training_cases import people
+from tests.estimators.training_cases import brief_networks, people  # noqa: F401
 
 # On so few rows, a measured gap is often above its limit by chance.
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fairselect.TargetNotReachedWarning")

@@ -12,7 +12,7 @@ from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 
 from fairselect import FitOnSubset, Resampler, TrainingSelector
-from tests.estimators.training_cases import people
+from tests.estimators.training_cases import brief_networks, people  # noqa: F401
 
 pytestmark = pytest.mark.filterwarnings("error")
 X, Y, SEX = people(600, seed=0)

@@ -13,7 +13,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from fairselect import TrainingSelector
 from fairselect._estimators.training.sampling import apportion
 from tests.estimators.test_conformance import expected_failures
-from tests.estimators.training_cases import people
+from tests.estimators.training_cases import brief_networks, people  # noqa: F401
 
 X, Y, SEX = people(200, seed=0)
 PARITY = {"fairness": "demographic_parity"}

@@ -1,6 +1,19 @@
-"""Data whose labels are noisy and depend on the group."""
+"""Data whose labels are noisy and depend on the group, and networks that are quick to train on it."""
 
 import numpy as np
+import pytest
+
+from fairselect._estimators.training import networks
+
+
+@pytest.fixture(autouse=True, scope="module")
+def brief_networks():
+    """For a module that imports it. On a few easy columns, the networks' further steps only take time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(networks, "_MOST_CHECKS", 2)
+        patch.setattr(networks, "_TEACHER_UNITS", 32)
+        patch.setattr(networks, "_PROXY_STEPS", (40, 3000))
+        yield
 
 
 def people(n_rows, seed):
