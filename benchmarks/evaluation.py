@@ -215,7 +215,12 @@ def _show_case(name, case, found):
 
 
 def poor_guesses():
-    header("expected", "worth over stratified random", "interval holds", "on the worst set")
+    _show_poor_guesses("expected", lambda X: X)
+    _show_poor_guesses("expected, with an X that tells nothing", lambda X: np.zeros((len(X), 1)))
+
+
+def _show_poor_guesses(title, as_features):
+    header(title, "worth over stratified random", "interval holds", "on the worst set")
     rng = np.random.default_rng(0)
     spoilers = {
         "none": lambda guess: None,
@@ -227,7 +232,8 @@ def poor_guesses():
         lines = []
         for table in ("magic", "letter", "fashion"):
             case = classified(table, "linear")
-            found = estimates(draws(case._replace(expected=spoil(case.expected)), 200), case.values)
+            case = case._replace(X=as_features(case.X), expected=spoil(case.expected))
+            found = estimates(draws(case, 200), case.values)
             lines.append([random_error(case, 200) / squared_error(found, case.values), held(found, case.values)])
         row(name, *_overall(lines), f"{min(line[-1] for line in lines):.1%}")
 
