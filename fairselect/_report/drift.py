@@ -46,7 +46,8 @@ def drift_contents(
         return {}
     subset = subset if existing is None else Table.join([subset, existing])
     chance = _RandomSamples(len(subset), _ENDLESS if profile.is_weighted else profile.n_rows)
-    drift, random_drift, erased = {}, {}, []
+    drift, random_drift = {}, {}
+    erased: list[ErasedValue] = []
     for name, column in subset.columns.items():
         if name in profile.tallies:
             tally = profile.tallies[name]

@@ -91,7 +91,7 @@ class Tally:
             return np.append(shares, max(1 - shares.sum(), 0)), column.values
         values, codes = np.unique(np.asarray(column.values, np.float64), return_inverse=True)
         running = np.append(0, np.cumsum(self.shares))
-        below, up_to = (running[np.searchsorted(self.values, values, side)] for side in ("left", "right"))  # type: ignore[call-overload]
+        below, up_to = (running[np.searchsorted(self.values, values, side)] for side in ("left", "right"))
         return np.diff(np.column_stack([below, up_to]).ravel(), prepend=0, append=1), 2 * codes + 1
 
     def drift(self, column: Column) -> float:
@@ -145,7 +145,8 @@ class Profile:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Profile":
-        return cls(**state | {"tallies": {name: Tally(**tally) for name, tally in state["tallies"].items()}})
+        tallies = {name: Tally(**tally) for name, tally in state["tallies"].items()}
+        return cls(tallies, state["n_rows"], state["is_weighted"])
 
 
 class _OnDemand(Mapping[Any, Tally]):

@@ -132,7 +132,8 @@ class SwapSearch:
         nearest = apart.min(axis=1, where=apart > least_distance, initial=apart.max())
         n_steps = min(_STEPS_PER_ROW * len(focus.rows), _MOST_STEPS)
         # The last passes only descend.
-        temperatures = np.append(np.linspace(*heats, n_steps), np.zeros(4 * len(selected))) * np.median(nearest)
+        cooling = np.linspace(heats[0], heats[1], n_steps)
+        temperatures = np.append(cooling, np.zeros(4 * len(selected))) * np.median(nearest)
         allowances = (temperatures * self.rng.exponential(size=len(temperatures))).astype(np.float32)
         anneal(focus.distances, focus.rows, focus.slopes, closure, selected, self.limits, least_distance, allowances)
         return selected

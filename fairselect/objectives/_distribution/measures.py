@@ -16,7 +16,7 @@ _PREFIX_WORK, _FEWEST_PREFIXES = 4e8, 32
 _ROWS_AT_ONCE = 1024
 
 
-def cells(column: Column, rows: Array) -> Column:
+def cells(column: Column, rows: Array | slice) -> Column:
     """Faster than ``take``, as it keeps the labels that these rows lack."""
     return Column(column.kind, column.values[rows], column.labels)
 

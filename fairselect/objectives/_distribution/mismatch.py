@@ -61,9 +61,9 @@ class Excess(Mismatch):
             view.add_distances(rows, others, distances)
         if self.has_parts:
             # The features of different parts are at right angles.
-            left, right = (sum(view.lengths(some) for view in self.views) for some in (rows, others))
+            left, right = self._lengths(rows), self._lengths(others)
             parts = self.means.part_of
-            _add_within_parts(distances, parts[rows], parts[others], np.float32(left), np.float32(right))
+            _add_within_parts(distances, parts[rows], parts[others], left, right)
         return distances
 
     def press_toward(self, goal: float, rows: Array) -> bool:
@@ -75,6 +75,9 @@ class Excess(Mismatch):
             factors[np.flatnonzero(by_column < goal)] = _EMPHASIS
             columns.emphasise(factors)
         return value >= goal
+
+    def _lengths(self, rows: Array) -> Array:
+        return np.asarray(sum(view.lengths(rows) for view in self.views), np.float32)
 
     def _by_part(self, rows: Array) -> list[tuple[int, Array]]:
         parts = self.means.part_of[rows] if self.has_parts else np.zeros(len(rows), np.int64)
