@@ -107,7 +107,7 @@ def _select(job: TableJob, copies: Copies, per_row: dict[str, Any]) -> tuple[Out
         totals = report.totals | {
             name: text for name, text in outcome.report.totals.items() if name in ("Budget", "Bound")
         }
-        selection = (outcome.report._selection or {}) | {"coverage_path": []}
+        selection: dict[str, Any] = (outcome.report._selection or {}) | {"coverage_path": []}
         return replace(outcome, report=replace(report, totals=totals, _selection=selection)), plain.representative_
 
     # Only a full cover with shares may need copies, to fill the share of a group that has few other rows.

@@ -29,8 +29,10 @@ class RadiusOracle(CoverOracle):
         self._reachable = balls.weights * (np.bincount(edges.indices, minlength=edges.shape[1]) > 0)
         self._lacks_edges = np.bincount(complete_rows, minlength=balls.data.n_rows) == 0
         is_surrogate = edges is not balls.whole
-        self._positions, data = pool or (None, balls.data)
+        self._positions: Array | None = None
+        data = balls.data
         if pool:
+            self._positions, data = pool
             edges, self._lacks_edges = edges[self._positions], self._lacks_edges[self._positions]
         super().__init__(data, edges, balls.weights)
         plan = f"a graph of {edges.nnz:,} pairs within the radius"
