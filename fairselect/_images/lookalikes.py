@@ -102,7 +102,7 @@ class Lookalikes:
 
 def _glance(path: Path) -> tuple[Header, int, Array]:
     picture = to_rgb(path, f"'{path}'", _THUMBNAIL_SIDE)
-    sketch = np.ravel(picture.resize((_SKETCH_SIDE, _SKETCH_SIDE), Image.Resampling.BILINEAR))
+    sketch = np.asarray(picture.resize((_SKETCH_SIDE, _SKETCH_SIDE), Image.Resampling.BILINEAR)).ravel()
     return read_header(path), zlib.crc32(path.read_bytes()), sketch
 
 

@@ -50,7 +50,7 @@ class DataYaml(Index):
     def cut(self, chosen: Set[int], copies: dict[int, Path]) -> bytes:
         import yaml
 
-        tree = yaml.compose(self.path.read_text(encoding="utf-8-sig", errors="replace"), yaml.SafeLoader)
+        tree: Any = yaml.compose(self.path.read_text(encoding="utf-8-sig", errors="replace"), yaml.SafeLoader)
         is_changed = any(key.value in _KEYS_OF_THE_WHOLE_SET for key, _ in tree.value)
         tree.value = [(key, value) for key, value in tree.value if key.value not in _KEYS_OF_THE_WHOLE_SET]
         for value in [value for key, value in tree.value if key.value in _SPLIT_KEYS]:
