@@ -9,7 +9,7 @@ from nbclient import NotebookClient
 from benchmarks.datasets import fashion_mnist
 
 ROOT = Path(__file__).parents[2]
-NAMES = ["sklearn_pipeline", "pytorch_subset", "image_summary", "labeling"]
+NAMES = ["sklearn_pipeline", "pytorch_subset", "image_summary", "labeling", "evaluation"]
 
 
 def read(name):
