@@ -66,6 +66,6 @@ class Data(Rows):
     def for_shard(self, shard: Rows, picks: Array) -> "Data":
         """The same fit on some rows, which get codes of their own. ``picks`` has an entry for every group of X."""
         present, groups = np.unique(shard.groups, return_inverse=True)
-        codes = {"groups": groups, "strata": np.unique(shard.strata, return_inverse=True)[1]}
+        codes: dict[str, Any] = {"groups": groups, "strata": np.unique(shard.strata, return_inverse=True)[1]}
         picks = np.minimum(picks[present], np.bincount(groups)).astype(float)
         return replace(self, **(shard.attributes() | codes), picks=picks, is_part=True, memory=TASK_MEMORY)

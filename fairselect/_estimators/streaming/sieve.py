@@ -58,8 +58,10 @@ class Sieve(NamedTuple):
         chances = np.append(self.rates, np.inf)[known]  # a new cell keeps every row
         if self.mean_weights is not None:
             chances *= np.maximum(ratio(rows.weights, np.append(self.mean_weights, 0)[known]), LIGHTEST)
-        for judge in filter(None, (self.anchors, self.resemblance)):
-            chances *= judge.importance(rows.X)
+        if self.anchors:
+            chances *= self.anchors.importance(rows.X)
+        if self.resemblance:
+            chances *= self.resemblance.importance(rows.X)
         if self.ladders:
             chances *= self.ladders.importance(rows)
         chances[rows.initial] = 1
