@@ -148,9 +148,10 @@ def _listed(dataset: Any) -> list[Any] | None:
 def _hugging_face_labels(dataset: Any) -> list[Any] | None:
     if dataset.format["type"] == "custom" and label_of(dataset[0]) is not None:
         return None  # Its transform may change them.
-    column, *rivals = _label_columns(dataset) or [None]
-    if column is None or "boxes" in dataset.column_names:
+    columns = _label_columns(dataset)
+    if not columns or "boxes" in dataset.column_names:
         return None
+    column, *rivals = columns
     if rivals:
         warn_user(
             f"The labels were taken from the column {column!r}, which has the most classes, and not from "

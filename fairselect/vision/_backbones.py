@@ -152,7 +152,7 @@ def _named_transformers_model(name: str, whole_frame: bool) -> _Model:
         import transformers
 
     with _quiet(transformers.utils.logging):
-        kind = transformers.AutoModel
+        kind: Any = transformers.AutoModel
         if _pretrained(transformers.AutoConfig, name).model_type == "vision-encoder-decoder":
             kind = transformers.VisionEncoderDecoderModel
         processor = _pretrained(transformers.AutoImageProcessor, name)

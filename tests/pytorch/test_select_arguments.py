@@ -52,9 +52,9 @@ def test_arguments_with_an_entry_for_each_item():
 
 
 def test_training_selector():
-    selector = TrainingSelector(n_samples=0.1)
-    expected = clone(selector).fit(X, Y).indices_.tolist()
-    assert select_subset(DATASET, selector).indices == expected
+    selector, rows = TrainingSelector(n_samples=0.1), np.flatnonzero(Y < 3)[:90]
+    expected = clone(selector).fit(X[rows], Y[rows]).indices_.tolist()
+    assert select_subset(Subset(DATASET, rows.tolist()), selector).indices == expected
 
 
 def test_a_bad_training_request_fails_before_the_features_are_read():

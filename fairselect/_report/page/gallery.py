@@ -112,7 +112,7 @@ def _others(representative: Array | None, chosen: Sequence[int]) -> list[Array]:
     if representative is None:
         return [np.empty(0, int)] * len(chosen)
     order = np.argsort(representative, kind="stable")
-    starts, ends = (np.searchsorted(representative[order], chosen, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    starts, ends = (np.searchsorted(representative[order], chosen, side) for side in ("left", "right"))
     return [np.setdiff1d(order[start:end], [own]) for own, start, end in zip(chosen, starts, ends, strict=True)]
 
 
@@ -134,7 +134,8 @@ def _read(images: Any, sides: dict[int, int], boxes_at: BoxReader | None) -> dic
         name = f"'{image}'" if isinstance(image, Path) else f"image {position}"
         return address_of(thumbnail(image, name, sides[position], boxes), bool(boxes))
 
-    positions, drawn, paths = list(sides), {}, {}
+    positions, paths = list(sides), {}
+    drawn: dict[int, tuple[str, list[Box]]] = {}
     with ThreadPoolExecutor(_DECODED_AT_ONCE) as pool:
         for start in range(0, len(positions), _DECODED_AT_ONCE):
             jobs = []
