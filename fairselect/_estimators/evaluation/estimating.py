@@ -49,8 +49,8 @@ def estimate(sample: Sample, values: Array, confidence: Any, other_values: Array
         np.append(checked.counts, len(values)),
         sizes,
     )
-    lines = zip(*(column.tolist() for column in columns), strict=True)
-    *by_group, overall = (Estimate(*line, float(confidence), is_rate) for line in lines)
+    lines = [[*line, float(confidence), is_rate] for line in zip(*(column.tolist() for column in columns), strict=True)]
+    *by_group, overall = (Estimate(*line) for line in lines)
 
     lowest, highest = (float(origin + unit * scaled[-1]) for scaled in (moments.lowest, moments.highest))
     unknown = Estimate(np.nan, lowest, highest, 0.0, 0, 0, float(confidence), is_rate)
@@ -74,7 +74,7 @@ def estimate_other_groups(sample: Sample, values: Array, labels: list[str], conf
 
     ``values`` has one line, or two to compare.
     """
-    is_checked = ~np.isnan(values).any(axis=0)
+    is_checked: Any = ~np.isnan(values).any(axis=0)
     checked = sample.take(is_checked)
     weights = checked.parts * checked.group_sizes[checked.groups]
     names, groups, counts = np.unique(np.array(labels, object)[is_checked], return_inverse=True, return_counts=True)

@@ -61,7 +61,7 @@ def estimate_means(sample: Sample, values: Array, bounds: tuple[float, float] | 
     pull = np.bincount(groups, pulls)
     means = np.where(pull > 0, np.bincount(groups, parts * (values - fitted)), plain_means)
     row_variances = np.bincount(groups, parts * deviations)
-    variances = np.bincount(groups, pulls * squared_errors)
+    variances: Array = np.bincount(groups, pulls * squared_errors)
     variances += row_variances * (1 / sample.seen_sizes - 1 / sample.group_sizes)
     between_groups = shares @ ((plain_means - shares @ plain_means) ** 2 - (1 - shares) * pull * row_variances)
     total_variance = shares @ row_variances + max(between_groups, 0)

@@ -310,9 +310,10 @@ def _describe(inputs: Inputs, hints: Hints, sample: Sample, rows: Array, notes: 
     if rarest > 1.01 * commonest:
         next_step += " The chances differ by design, which biases a plain mean of these rows but not the estimate."
     table = inputs.data.table
-    drift = {}
+    drift: dict[str, Any] = {}
     if table is not None and (sample.seen_sizes == sample.group_sizes).all():
         drift = drift_contents(Profile.of(table, None), table[rows], is_skewed=True)
+    drift["erased"] = []  # The weights make up for any value that was drawn less often.
     return report_contents(
         "EvaluationSelector",
         labels=sample.labels,
@@ -324,5 +325,5 @@ def _describe(inputs: Inputs, hints: Hints, sample: Sample, rows: Array, notes: 
         totals={"Chances": f"{chances}, {reasons[source]}"},
         notes=[*notes, next_step],
         columns=inputs.encoder and inputs.encoder.notes_,
-        **(drift | {"erased": []}),  # The weights make up for any value that was drawn less often.
+        **drift,
     )
