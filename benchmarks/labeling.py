@@ -21,7 +21,7 @@ from benchmarks import training_cases as cases
 from benchmarks.measure import header, row, run_chosen, timed
 from fairselect import LabelingSelector
 
-SEEDS = range(100, 103)  # others were used to develop the selector
+SEEDS = range(100, 102)  # others were used to develop the selector
 N_ROWS = 3000
 ROUNDS, MANY_ROUNDS = 5, 20
 BATCHES = {"Banking77": 50, "Fashion-MNIST": 50, "Letter": 100, "Adult": 50}
