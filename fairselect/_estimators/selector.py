@@ -22,6 +22,7 @@ from fairselect._estimators.summary import fit_report, fitted_attributes
 from fairselect._inputs.arguments import OTHER_ROWS
 from fairselect._inputs.parameters import (
     as_encoder,
+    as_generator,
     as_seed,
     check_choice,
     check_numbers,
@@ -214,6 +215,7 @@ class Selector(BaseSelector):
         if self.marginals:
             self._check_marginals()
         as_encoder(self.features)
+        as_generator(self.random_state)
         if not isinstance(self.verbose, int):
             check_choice("verbose", self.verbose, ("auto", True, False))
         goals = [name for name in ("coverage", "threshold", self._limit_name) if parameters.get(name) is not None]

@@ -100,15 +100,21 @@ def require_monotone(objective: Objective, user: str) -> None:
         )
 
 
-def as_seed(random_state: Any) -> int:
+def as_generator(random_state: Any) -> np.random.Generator | np.random.RandomState:
+    """It draws nothing, so it also serves as a check."""
     if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(2**31))
+        return random_state
     try:
-        return int(check_random_state(random_state).randint(2**31 - 1))
+        return check_random_state(random_state)
     except ValueError:
         raise ValueError(
             f"random_state must be an int of at least 0, a generator or None, got {random_state!r}."
         ) from None
+
+
+def as_seed(random_state: Any) -> int:
+    rng = as_generator(random_state)
+    return int(rng.integers(2**31) if isinstance(rng, np.random.Generator) else rng.randint(2**31 - 1))
 
 
 def as_encoder(features: Any) -> TableEncoder | None:

@@ -220,7 +220,7 @@ def test_terms_are_reached_by_set_params_and_survive_clone_and_pickle():
     ("objective", "arguments", "message"),
     [
         (Scores(), {}, "Scores needs scores"),
-        (Scores(), {"scores": SCORES, "existing": X}, "no use for existing"),
+        (Scores(), {"scores": SCORES, "query": X}, "no use for query"),
         (Scores(), {"scores": SCORES * np.nan}, "scores has 10 NaN"),
         (Mixture([(1, "scores"), (1, "log_det")]), {}, "needs scores"),
         (Mixture([(1, "scores"), (1, "log_det")]), {"scores": SCORES, "query": X}, "no use for query"),

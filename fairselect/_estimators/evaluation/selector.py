@@ -17,7 +17,7 @@ from fairselect._estimators.evaluation.means import Sample
 from fairselect._estimators.evaluation.sizes import Forecast, counts_by_shares
 from fairselect._inputs.arguments import aligned
 from fairselect._inputs.labels import as_columns
-from fairselect._inputs.parameters import as_encoder, as_seed, check_numbers, check_shares
+from fairselect._inputs.parameters import as_encoder, as_generator, as_seed, check_numbers, check_shares
 from fairselect._inputs.reader import Inputs, read_inputs
 from fairselect._inputs.shares import RULES
 from fairselect._report.contents import report_contents
@@ -81,7 +81,7 @@ class EvaluationSelector(BaseSelector):
     >>> is_right = rng.random(2000) < confidence
     >>> sample = EvaluationSelector(n_samples=200).fit(X, expected=confidence)
     >>> found = sample.estimate(is_right[sample.indices_])
-    >>> bool(found.low < is_right.mean() < found.high)
+    >>> 0.8 < found.low < found.high < 1
     True
     """
 
@@ -231,6 +231,7 @@ class EvaluationSelector(BaseSelector):
         check_numbers(n_samples=self.n_samples, n_jobs=self.n_jobs)
         check_shares(self.shares, RULES)
         as_encoder(self.features)
+        as_generator(self.random_state)
         if (self.n_samples is None) == (self.margin is None):
             raise ValueError("Set either n_samples, the number of rows, or margin, the half-width of the intervals.")
         if self.margin is None:

@@ -20,7 +20,7 @@ from fairselect._estimators.labeling.source import InMemory, Source
 from fairselect._estimators.labeling.summary import Round, fitted_attributes, warn_of_shortfalls
 from fairselect._inputs import read_inputs
 from fairselect._inputs.arguments import aligned
-from fairselect._inputs.parameters import as_encoder, as_seed, check_choice, check_numbers, check_shares
+from fairselect._inputs.parameters import as_encoder, as_generator, as_seed, check_choice, check_numbers, check_shares
 from fairselect._inputs.shares import RULES
 from fairselect._tables.profile import Profile
 from fairselect._utils.arrays import Array, row_keys
@@ -212,6 +212,7 @@ class LabelingSelector(BaseSelector):
                 "Set group_by, or pass groups= to fit."
             )
         as_encoder(self.features)
+        as_generator(self.random_state)
         if not isinstance(self.verbose, int):
             check_choice("verbose", self.verbose, ("auto", True, False))
         estimator = self.estimator

@@ -10,7 +10,7 @@ from sklearn.utils import get_tags
 from fairselect._estimators.training.examples import Examples
 from fairselect._estimators.training.fairness import CRITERIA, Parity
 from fairselect._estimators.training.trials import Goal
-from fairselect._inputs.parameters import as_seed, check_choice, check_numbers
+from fairselect._inputs.parameters import as_generator, check_choice, check_numbers
 from fairselect._utils.wording import advice, named, setting
 
 
@@ -34,8 +34,7 @@ def check_shared_parameters(selector: Any) -> None:
     _check_estimator(selector.estimator, kind)
     if not isinstance(selector.verbose, int):
         check_choice("verbose", selector.verbose, ("auto", True, False))
-    if isinstance(selector.random_state, Integral | str | float):  # a generator must not be advanced here
-        as_seed(selector.random_state)
+    as_generator(selector.random_state)
 
 
 def _check_estimator(estimator: Any, user: str) -> None:

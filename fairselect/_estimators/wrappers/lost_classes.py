@@ -32,7 +32,8 @@ def warn_of_lost_classes(y: Any, selector: Any) -> None:
 
 
 def _lost(column: Array, rows: Array) -> list[Any]:
-    return sorted(set(column.tolist()) - set(column[rows].tolist()), key=str)
+    lost = set(column.tolist()) - set(column[rows].tolist())
+    return sorted((label for label in lost if label == label), key=str)  # NaN is no class
 
 
 def _warn_of_classes(lost: list[Any]) -> None:
