@@ -174,3 +174,18 @@ def test_the_stored_pickle_of_format_2_loads():
     for selector, report in zip(stored["selectors"], stored["reports"], strict=True):
         assert str(selector.report()) == str(report)
         assert sorted(selector.transform(stored["y"])) == [0, 0, 1, 1]
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_the_stored_pickle_of_format_3_loads():
+    """Never write this file again: it stands for the pickles that users have."""
+    stored = pickle.loads((Path(__file__).parent / "fixtures" / "pickle_format_3.pkl").read_bytes())
+    frame = pd.DataFrame(stored["table"])
+    np.testing.assert_allclose(stored["encoder"].transform(frame), stored["encoded"])
+    for stream in stored["streams"]:
+        stream.partial_fit(frame, groups=stored["y"])
+        assert (stream.n_rows_in_, stream.group_counts_) == (80, {0: 2, 1: 2})
+    for selector, report in zip(stored["selectors"], stored["reports"], strict=True):
+        assert str(selector.report()) == str(report)
+        assert sorted(selector.transform(stored["y"])) == [0, 0, 1, 1]
+    assert str(stored["sample"].estimate(stored["values"])) == str(stored["estimate"])
