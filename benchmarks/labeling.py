@@ -21,7 +21,7 @@ from benchmarks import training_cases as cases
 from benchmarks.measure import header, row, run_chosen, timed
 from fairselect import LabelingSelector
 
-SEEDS = range(100, 102)  # others were used to develop the selector
+SEEDS = range(100, 104)  # others were used to develop the selector
 N_ROWS = 3000
 ROUNDS, MANY_ROUNDS = 5, 20
 BATCHES = {"Banking77": 50, "Fashion-MNIST": 50, "Letter": 100, "Adult": 50}
@@ -134,7 +134,7 @@ def adult_closely():
     """On Adult the methods differ by less than a few runs can show."""
     header("Lead over random", "Standard error")
     ours, random = (
-        accuracies("Adult", method, range(1, ROUNDS + 1), range(100, 120)).mean(axis=1)
+        accuracies("Adult", method, range(1, ROUNDS + 1), range(100, 160)).mean(axis=1)
         for method in ("LabelingSelector", "random")
     )
     row(f"{np.mean(ours - random):.2f}", f"{np.std(ours - random, ddof=1) / np.sqrt(len(ours)):.2f}")

@@ -107,6 +107,12 @@ def test_given_probabilities_take_the_place_of_the_model(y):
     assert select(y=y, probabilities=np.c_[1 - positive, positive]).indices_.tolist() == rows.tolist()
 
 
+def test_rows_that_differ_only_in_length_are_told_apart():
+    line = np.linspace(-1, 1, 600)
+    picked = line[LabelingSelector(n_samples=10).fit(line[:, None]).indices_]
+    assert abs(line[:, None] - picked).min(axis=1).max() < 0.25
+
+
 def test_the_unit_of_a_column_does_not_matter():
     assert select(X * [1, 2**12]).indices_.tolist() == select(X * [2**9, 1]).indices_.tolist()
 

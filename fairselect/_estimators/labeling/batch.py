@@ -10,7 +10,7 @@ from fairselect._constraints.partition import PartitionConstraint
 from fairselect._core.data import Data
 from fairselect._core.ground_set import GroundSet
 from fairselect._estimators.labeling.known import Known
-from fairselect._estimators.labeling.scaling import EvenScale
+from fairselect._estimators.labeling.scaling import directions
 from fairselect._solvers.problem import Problem
 from fairselect._solvers.solver import GreedyThenSearch
 from fairselect._utils.arrays import Array, Matrix, split_by
@@ -75,7 +75,7 @@ def draw_pool(weights: Array, ground: GroundSet, constraint: PartitionConstraint
 
 def cover(X: Matrix, is_labelled: Array, pool: Pool, ground: GroundSet, constraint: PartitionConstraint) -> Array:
     """The batch, most useful first. X holds the pool's rows and the labelled ones."""
-    X = EvenScale().fit_transform(X)
+    X = directions(X)
     groups = ground.groups[pool.rows]
     data = Data(X[~is_labelled], groups, groups, sample_weight=pool.weights / pool.weights.mean())
     if is_labelled.any():
@@ -83,7 +83,7 @@ def cover(X: Matrix, is_labelled: Array, pool: Pool, ground: GroundSet, constrai
     pool_ground = ground.for_pool(data)
     data = replace(data, picks=constraint.expected_picks(pool_ground))
     objective = FacilityLocation("rbf", _gamma(data), within_groups=False)
-    problem, solver = Problem(objective._prepare(data), pool_ground), GreedyThenSearch(refine=0.0, seed=0)
+    problem, solver = Problem(objective._prepare(data), pool_ground), GreedyThenSearch(refine=1.0, seed=0)
     return pool.rows[solver.rank(problem, solver.maximize(problem, constraint).rows)]
 
 
