@@ -21,7 +21,7 @@ from benchmarks import training_cases as cases
 from benchmarks.measure import header, row, run_chosen, timed
 from fairselect import LabelingSelector
 
-SEEDS = range(100, 104)  # others were used to develop the selector
+SEEDS = range(100, 110)  # others were used to develop the selector
 N_ROWS = 3000
 ROUNDS, MANY_ROUNDS = 5, 20
 BATCHES = {"Banking77": 50, "Fashion-MNIST": 50, "Letter": 100, "Adult": 50}
@@ -127,7 +127,7 @@ def five_rounds():
     header("Method", *BATCHES, "Mean")
     for method in ("LabelingSelector", "random", "margin", *LIBRARY_PEERS):
         means = np.array([accuracies(name, method, range(1, ROUNDS + 1)).mean(axis=1) for name in BATCHES])
-        row(method, *cases.spreads(means.T), f"{means.mean():.1f}")
+        row(method, *cases.spreads(means.T), f"{means.mean():.2f}")
 
 
 def adult_closely():
@@ -145,7 +145,7 @@ def twenty_rounds():
     header("Data", "Method", *(f"After {done} rounds" for done in shown))
     for name in BATCHES:
         for method in ("LabelingSelector", "margin", "random"):
-            row(name, method, *cases.spreads(accuracies(name, method, shown)))
+            row(name, method, *cases.spreads(accuracies(name, method, shown, SEEDS[:4])))
 
 
 def quantities():
