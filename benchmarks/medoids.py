@@ -92,7 +92,7 @@ def few_picks():
     X = datasets.fashion_pixels()[0]
     by_fairselect(X, None, 20, 0)
     header(*COLUMNS)
-    compare("20 of 60,000 images", X, None, 20, "FAISS k-means", by_k_means, n_seeds=7)
+    compare("20 of 60,000 images", X, None, 20, "FAISS k-means", by_k_means, n_seeds=21)
 
 
 def million():

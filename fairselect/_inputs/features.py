@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from datetime import date
+from itertools import compress
 from os import PathLike
 from typing import Any
 
@@ -31,6 +32,7 @@ from fairselect._containers.kinds import (
     take_columns,
 )
 from fairselect._utils.arrays import Array, Matrix, row_chunks
+from fairselect._utils.threads import parallel_map
 from fairselect._utils.warnings import listing
 
 _ENCODE = "Set features='table', encode them as numbers (OneHotEncoder), drop them, or name them in group_by."
@@ -220,7 +222,8 @@ def _check_finite(X: Matrix, names: list[Any] | None, allow_nan: bool) -> None:
         rows = np.searchsorted(X.indptr, entries, "right") - 1
         columns = X.indices[entries]
     elif X.dtype.kind == "f":
-        first_bad = next((chunk for chunk in row_chunks(X) if is_bad(X[chunk]).any()), slice(0, 0))
+        chunks = row_chunks(X)
+        first_bad = next(compress(chunks, parallel_map(lambda chunk: is_bad(X[chunk]).any(), chunks)), slice(0, 0))
         rows, columns = np.nonzero(is_bad(X[first_bad]))
         rows += first_bad.start
     else:

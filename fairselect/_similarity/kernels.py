@@ -73,7 +73,8 @@ class Kernel(ABC):
         right = self.take(columns)
         # Cheap entries are bound by memory, so their blocks stay in the cache.
         n_entries = min(_CACHED_ENTRIES * self.entry_cost, BLOCK_ENTRIES)
-        chunks = slices(len(rows), np.clip(n_entries / max(1, len(columns)), _FEWEST_ROWS, 4096))
+        most_rows = np.clip(len(rows) / 8, 512, 4096)  # enough chunks to keep the threads evenly busy
+        chunks = slices(len(rows), np.clip(n_entries / max(1, len(columns)), _FEWEST_ROWS, most_rows))
         return parallel_map(lambda part: reduce(part, self.dissimilarity(self.take(rows[part]), right)), chunks)
 
     def least_dissimilarities(self, rows: Array, columns: Array) -> Array:

@@ -32,10 +32,11 @@ def draw_in_proportion(weights: Array, count: int) -> Array:
 
 def spread_seeds(points: Array, n_centres: int) -> Array:
     """k-means++ in growing batches. Uniform seeds would miss long tails."""
-    centres, distances = points[:0], np.full(len(points), 1e30)
+    centres, distances, batch = points[:0], np.full(len(points), 1e30), _as_batch(points)
     while (missing := min(n_centres, len(points)) - len(centres)) > 0:
         added = points[draw_in_proportion(distances, min(missing, 1 + len(centres) // 3))]
-        centres, distances = np.vstack([centres, added]), np.minimum(distances, assign(points, added)[1])
+        centres = np.vstack([centres, added])
+        distances = np.minimum(distances, assign_rows(batch.part, len(points), added)[1])
     return centres
 
 

@@ -23,6 +23,7 @@ _OVERHEAD_COLUMNS = 24
 _TASK_OPERATIONS = 5e8
 _SPARE = 1.25
 """A sketch finds this multiple of the neighbours wanted, and the true distances choose among them."""
+_FEW_PER_NEIGHBOUR = 16
 _FINEST_SPACING = 1e-6
 
 
@@ -64,6 +65,8 @@ def nearest(kernel: Kernel, rows: Array, among: Array, count: int) -> Neighbours
     if not isinstance(kernel, DistanceKernel) or kernel.points.is_sparse or kernel.points.spacing <= _FINEST_SPACING:
         return nearest_by_blocks(kernel, rows, among, count)
     points, count = kernel.points, min(int(count), len(among))
+    if len(among) <= _FEW_PER_NEIGHBOUR * count and points.n_columns > len(among):  # measuring twice would cost most
+        return nearest_by_blocks(kernel, rows, among, count)
     is_cheap = len(rows) * len(among) * (points.n_columns + _OVERHEAD_COLUMNS) <= _EXACT_OPERATIONS
     sketch = None if is_cheap or kernel.sketch.is_exact else kernel.sketch
     if not is_cheap and _repays_an_index(len(among), (sketch or points).n_columns, count):

@@ -13,6 +13,7 @@ from fairselect._utils.threads import parallel_for, parallel_map
 _CACHE_BYTES = 2**28
 _PROBE_ROWS = 384
 _FEW_MARKS = 4
+_ENTRIES_WORTH_COMPILING = 2**22
 _TRUSTED = {4: 1e3, 8: 1e7}
 """By bytes in a number: a distance under this many times its possible error is measured again, directly."""
 
@@ -40,6 +41,8 @@ class Points:
         self._scale: Array | None = None
         self._mean = np.zeros(self.n_columns)
         self.is_zero = np.zeros(self.n_rows, bool)
+        is_plain = isinstance(X, np.ndarray) and X.flags.c_contiguous and X.dtype in (np.float32, np.float64)
+        self._is_compiled = is_plain and not unit_length and X.size > _ENTRIES_WORTH_COMPILING
         if unit_length:
             lengths = np.sqrt(_in_range(self._squared_lengths(), 1e290))
             self.is_zero = lengths == 0
@@ -47,7 +50,7 @@ class Points:
         if not self.is_sparse:
             # Summing differences from the first row leaves no rounding in a constant column.
             self._mean = self._read(slice(1))[0]
-            self._mean += sum(parallel_map(lambda rows: self._read(rows).sum(0), row_chunks(X))) / self.n_rows
+            self._mean += sum(parallel_map(self._column_sums, row_chunks(X))) / self.n_rows
         self.spacing = self._relative_spacing()
         is_large = self.n_rows**2 * self.n_columns > 2e9 and self.n_columns > 8
         if is_large and self.spacing > 1e-2 and not self.is_sparse:
@@ -96,12 +99,23 @@ class Points:
         part -= self._mean
         return part
 
+    def _column_sums(self, rows: slice) -> Array:
+        if not self._is_compiled:
+            return self._read(rows).sum(axis=0)
+        sums = np.zeros(self.n_columns)
+        _add_centred(np.asarray(self.X[rows]), self._mean, sums)
+        return sums
+
     def _squared_lengths(self, cache: Array | None = None) -> Array:
         if self.is_sparse:
             return np.asarray(self._read(slice(None)).power(2).sum(axis=1)).ravel()
         lengths = np.empty(self.n_rows)
 
         def measure(rows: slice) -> None:
+            if self._is_compiled:
+                kept = np.empty((0, self.n_columns), self.dtype) if cache is None else cache[rows]
+                _centre(np.asarray(self.X[rows]), self._mean, kept, lengths[rows])
+                return
             part = self._read(rows)
             lengths[rows] = np.einsum("ij,ij->i", part, part)
             if cache is not None:
@@ -115,11 +129,11 @@ class Points:
         """A typical squared distance between close rows, over a typical squared length."""
         if self.is_sparse:
             return 1.0
-        probe = np.unique(self._read(fixed_sample(self.n_rows, _PROBE_ROWS)).view(f"V{8 * self.n_columns}"))
-        points = probe.view(np.float64).reshape(len(probe), -1)
+        probe = self._read(fixed_sample(self.n_rows, _PROBE_ROWS))
+        points = probe[list({row.tobytes(): place for place, row in enumerate(probe)}.values())]  # without copies
         with np.errstate(all="ignore"):
             norms = np.einsum("ij,ij->i", points, points)
-            distances = norms[:, None] + norms - 2 * points @ points.T
+            distances = norms[:, None] + norms - 2 * (points @ points.T)
             np.fill_diagonal(distances, np.inf)
             return float(np.median(distances.min(axis=1)) / norms.mean())
 
@@ -128,6 +142,26 @@ def _in_range(squared_lengths: Array, limit: float) -> Array:
     if not squared_lengths.max() < limit or 0 < squared_lengths.max() < 1 / limit:
         raise ValueError("X's values are too large or too small to square. Rescale its columns first.")
     return squared_lengths
+
+
+@vectorised
+def _add_centred(X: Array, mean: Array, sums: Array) -> None:
+    for i in range(len(X)):
+        for axis in range(len(mean)):
+            sums[axis] += X[i, axis] - mean[axis]
+
+
+@vectorised
+def _centre(X: Array, mean: Array, centred: Array, lengths: Array) -> None:
+    """One pass, with no float64 copy. ``centred`` has no rows if they are not to be kept."""
+    for i in range(len(X)):
+        total = 0.0
+        for axis in range(len(mean)):
+            total += (X[i, axis] - mean[axis]) ** 2
+        lengths[i] = total
+        if len(centred):
+            for axis in range(len(mean)):
+                centred[i, axis] = X[i, axis] - mean[axis]
 
 
 @vectorised

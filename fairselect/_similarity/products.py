@@ -24,15 +24,19 @@ class Scorer:
 
     def lowest(self, coordinates: Array, count: int) -> tuple[Array, Array]:
         """For each row, the positions of the points with the lowest scores, in no order, and those scores."""
-        extended = np.ones((len(coordinates), coordinates.shape[1] + 1), self.dtype)
-        extended[:, :-1] = coordinates
+        is_wide = coordinates.shape[1] > self.n_points  # then adding to the scores is cheaper than copying the rows
+        if is_wide:
+            extended = coordinates.astype(self.dtype, copy=False)
+        else:
+            extended = np.ones((len(coordinates), coordinates.shape[1] + 1), self.dtype)
+            extended[:, :-1] = coordinates
         columns = np.zeros((len(coordinates), count), np.int32)
         scores = np.full((len(coordinates), count), np.inf, self.dtype)
         minima, suspects = np.empty((2, _TILE_COLUMNS // 8), self.dtype), np.empty((2, _TILE_COLUMNS + 1), np.uint32)
         n_rows = _TILE_ROWS * max(_TILE_COLUMNS // self.n_points, 1)
         for part in slices(len(coordinates), n_rows):
             for number, tile in enumerate(self._tiles):
-                block = extended[part] @ tile
+                block = extended[part] @ tile[:-1] + tile[-1] if is_wide else extended[part] @ tile
                 if count == 1 and len(self._tiles) == 1:
                     columns[part, 0] = block.argmin(axis=1)
                     scores[part, 0] = block[np.arange(len(block)), columns[part, 0]]

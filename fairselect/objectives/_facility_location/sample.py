@@ -22,11 +22,11 @@ from fairselect.objectives._facility_location.instance import FacilityInstance, 
 from fairselect.objectives._facility_location.oracle import FLOAT32_ERROR, FacilityOracle
 from fairselect.objectives._facility_location.relaxation import facility_relaxation
 
-_AMPLE_ROWS_PER_PICK, _FEWEST_ROWS_PER_PICK = 500, 100
-_FEWEST_ROWS, _USUAL_MOST_ROWS = 2**13, 2**20
+_AMPLE_ROWS_PER_PICK, _FEWEST_ROWS_PER_PICK = 250, 100
+_FEWEST_ROWS, _USUAL_MOST_ROWS = 2**12, 2**20
 _FEWEST_IN_A_STRATUM = 256
 _LARGEST_PART = 0.5
-_SEARCH_PASSES = 10
+_SEARCH_PASSES = 5
 _EDGE_MEMORY = 2**24
 """What the sample may spend beyond its usual neighbours. More would cost the time just saved."""
 
