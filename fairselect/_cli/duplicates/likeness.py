@@ -110,7 +110,7 @@ class VectorLikeness(Likeness):
 
     def read(self, table: Table) -> Reading:
         values = np.nan_to_num(self._encoding.parse(table[self.names[0]]).values)
-        is_blank = ~values.any(axis=1)
+        is_blank = np.count_nonzero(values, axis=1) == 0
         vectors = np.column_stack([normalize(values), is_blank]).astype(np.float32)
         contents = digest_labels([vector.tobytes() for vector in vectors + np.float32(0)])
         return Reading(vectors, is_blank.astype(np.uint64), contents, is_blank)

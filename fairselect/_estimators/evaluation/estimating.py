@@ -49,8 +49,10 @@ def estimate(sample: Sample, values: Array, confidence: Any, other_values: Array
         np.append(checked.counts, len(values)),
         sizes,
     )
-    lines = [[*line, float(confidence), is_rate] for line in zip(*(column.tolist() for column in columns), strict=True)]
-    *by_group, overall = (Estimate(*line) for line in lines)
+    *by_group, overall = (
+        Estimate(mean, least, most, worth, n_checked, n_rows, float(confidence), is_rate)
+        for mean, least, most, worth, n_checked, n_rows in zip(*(column.tolist() for column in columns), strict=True)
+    )
 
     lowest, highest = (float(origin + unit * scaled[-1]) for scaled in (moments.lowest, moments.highest))
     unknown = Estimate(np.nan, lowest, highest, 0.0, 0, 0, float(confidence), is_rate)

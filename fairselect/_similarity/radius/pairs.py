@@ -155,7 +155,7 @@ def _packs(keys: Array) -> Array:
     """A code for each row. Rows of a common key get one of their own, and those of rare keys share one."""
     _, codes, sizes = np.unique(keys, return_inverse=True, return_counts=True)
     is_large = sizes >= _ROWS_IN_A_PACK
-    packs = np.where(is_large, -np.cumsum(is_large), np.cumsum(sizes * ~is_large) // _ROWS_IN_A_PACK)
+    packs = np.where(is_large, -np.cumsum(is_large, dtype=np.int64), np.cumsum(sizes * ~is_large) // _ROWS_IN_A_PACK)
     return (packs - packs.min())[codes]
 
 

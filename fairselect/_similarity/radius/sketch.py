@@ -48,7 +48,8 @@ def sketches_of(metric: Metric, n_pairs: float, in_cells: bool) -> Sketches:
 
     sample = metric.read(fixed_sample(n_rows, _SAMPLE_ROWS))
     origin = sample.mean(axis=0)
-    axes, dtype = None, np.float64
+    axes: Array | None = None
+    dtype: type = np.float64
     if n_pairs > _LEAST_PAIRS or in_cells:
         axes, dtype = _plan(sample - origin, metric.reach, _CHECKS_IN_CELLS if in_cells else 1)
     unit = max(float(np.abs(metric.read(rows) - origin).max()) for rows in row_chunks(metric.X)) or 1.0

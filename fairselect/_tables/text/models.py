@@ -189,7 +189,7 @@ def _add_weights(digest: Any, value: Any) -> None:
 def _setup(network: Any) -> str:
     """A digest of what the owner of a model can change besides its PyTorch weights."""
     first, tokenizer = network[0], network.tokenizer
-    inner = getattr(first, "auto_model", None)
+    inner: Any = getattr(first, "auto_model", None)
     config = inner.config.to_dict() if hasattr(inner, "config") else {}
     backend = getattr(tokenizer, "backend_tokenizer", tokenizer)
     if hasattr(backend, "to_str"):

@@ -146,7 +146,8 @@ class TextJudge:
     def _difference(self, text: str, other: str) -> list[_Check] | None:
         """What is left to check, or None if their words alone show that they say different things."""
         sentences = sentences_of(lexicon.in_one_form(text)), sentences_of(lexicon.in_one_form(other))
-        aligner = SequenceMatcher(None, *([plain_words(part) for part in own] for own in sentences), autojunk=False)
+        words, other_words = ([plain_words(part) for part in own] for own in sentences)
+        aligner = SequenceMatcher(None, words, other_words, autojunk=False)
         checks = []
         for change, start, stop, other_start, other_stop in aligner.get_opcodes():
             passages = " ".join(sentences[0][start:stop]), " ".join(sentences[1][other_start:other_stop])
