@@ -203,9 +203,9 @@ def test_wide_rows_are_sketched_only_where_that_finds_their_neighbours(monkeypat
     monkeypatch.setattr(neighbours, "_EXACT_OPERATIONS", 0)
     rng = np.random.default_rng(0)
     X = rng.normal(size=(8200, rank)) @ rng.normal(size=(rank, 300)) + 0.1 * rng.normal(size=(8200, 300))
-    selector = FairCoverSelector(FacilityLocation(n_neighbors=16), n_samples=40, refine=0).fit(X)
+    selector = FairCoverSelector(FacilityLocation(n_neighbors=16), n_samples=100, refine=0).fit(X)
     assert ("principal components" in selector.report().totals["Plan"]) == (rank == 20)
-    dense = FairCoverSelector(n_samples=40, refine=0).fit(X)
+    dense = FairCoverSelector(n_samples=100, refine=0).fit(X)
     assert squared_loss(X, selector.indices_) < 1.03 * squared_loss(X, dense.indices_)
 
 
