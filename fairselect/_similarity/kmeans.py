@@ -36,8 +36,21 @@ def spread_seeds(points: Array, n_centres: int) -> Array:
     while (missing := min(n_centres, len(points)) - len(centres)) > 0:
         added = points[draw_in_proportion(distances, min(missing, 1 + len(centres) // 3))]
         centres = np.vstack([centres, added])
-        distances = np.minimum(distances, assign_rows(batch.part, len(points), added)[1])
+        distances = np.minimum(distances, _least_distances(batch, _as_batch(added)))
     return centres
+
+
+def _least_distances(points: Batch, centres: Batch) -> Array:
+    """With a line for each centre, as NumPy is slow to reduce short lines."""
+    doubled = -2 * centres.coordinates
+
+    def least(part: slice) -> Array:
+        scores = doubled @ points.coordinates[part].T
+        scores += centres.norms[:, None]
+        return scores.min(axis=0) + points.norms[part]
+
+    size = min(_PAIRS_IN_A_TASK / 8 / len(doubled), CHUNK_ENTRIES / doubled.shape[1])
+    return np.concatenate(list(parallel_map(least, slices(len(points.norms), size))))
 
 
 def assign(points: Array, centres: Array) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from fairselect._similarity.kernels import Kernel
 from fairselect._similarity.kmeans import assign_rows, draw_in_proportion, k_means, spread_seeds
 from fairselect._similarity.neighbours import Neighbours, nearest
 from fairselect._utils.arrays import Array, fixed_sample, rank_within, split_by
+from fairselect._utils.threads import parallel_map
 
 _PICKS_IN_SIGHT = 4
 _ROWS_PER_PICK = 4
@@ -25,6 +26,8 @@ _MOST_SAMPLED_PER_CENTRE = 100
 _CENTRES_WITHOUT_SKETCH = 64
 """Projecting wide rows costs more than comparing them with this many centres."""
 _ITERATIONS = 2
+_QUICK_ENTRIES = 2**23
+"""Regions up to this size are clustered side by side, each in about a second, for which Ctrl-C has to wait."""
 _CLUMP_RADIUS = 0.02
 
 
@@ -110,11 +113,17 @@ def _near_centres(kernel: DistanceKernel, rows: Array, n_centres: int, size: int
         return np.argsort(turn, kind="stable")[:size], clusters
     # Clustering region by region keeps the work linear in the rows.
     clusters = _cluster(kernel, rows, min(_MOST_CENTRES, 4 * n_centres // _MOST_CENTRES))
-    found, first_label = [], 0
-    for region in filter(len, split_by(clusters.labels)):
+    regions = list(filter(len, split_by(clusters.labels)))
+
+    def subdivide(region: Array) -> tuple[Array, Clusters, int]:
         part = len(region) / len(rows)
         centres = int(np.clip(part * n_centres, 1, _MOST_CENTRES))
-        central, finer = _near_centres(kernel, rows[region], centres, int(np.ceil(part * size)))
+        return *_near_centres(kernel, rows[region], centres, int(np.ceil(part * size))), centres
+
+    is_quick = max(map(len, regions)) * kernel.sketch.n_columns <= _QUICK_ENTRIES
+    subdivided = (parallel_map if is_quick else map)(subdivide, regions)
+    found, first_label = [], 0
+    for region, (central, finer, centres) in zip(regions, subdivided, strict=True):
         found.append(region[central])
         clusters.labels[region], clusters.distances[region] = first_label + finer.labels, finer.distances
         first_label += centres

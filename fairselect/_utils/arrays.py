@@ -95,6 +95,19 @@ def fixed_sample(n_rows: int, size: int) -> Array:
     return np.sort(np.random.default_rng(0).choice(n_rows, size, replace=False))
 
 
+def weighted_sample(weights: Array, size: int) -> tuple[Array, Array]:
+    """A fixed sample of positions, and the weight that each stands for.
+
+    Under unequal weights, about ``size`` are drawn evenly and as many by weight, so no heavy one is missed.
+    """
+    if size >= len(weights) or np.ptp(weights) == 0:
+        drawn = fixed_sample(len(weights), size)
+        return drawn, weights[drawn] * (len(weights) / len(drawn))
+    chances = np.minimum(size * (weights / weights.sum() + (weights > 0) / len(weights)), 1)
+    drawn = np.flatnonzero(np.random.default_rng(0).random(len(weights)) < chances)
+    return drawn, weights[drawn] / chances[drawn]
+
+
 def row_keys(X: Matrix) -> Array:
     """A number for each row, whose order survives shuffling the rows, adding a constant and changing the unit."""
     direction = np.random.default_rng(0).normal(size=X.shape[1])

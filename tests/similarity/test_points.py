@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from fairselect._similarity import points
-from fairselect._similarity.kmeans import assign
+from fairselect._similarity.kmeans import assign, spread_seeds
 
 ROWS = np.random.default_rng(0).normal(size=(300, 40)) + 1000
 ROWS[:, 3] = 0.1
@@ -30,3 +30,11 @@ def test_each_row_gets_its_nearest_centre(n_centres):
     expected = cdist(X[n_centres:], X[:n_centres], "sqeuclidean")
     np.testing.assert_array_equal(labels, expected.argmin(axis=1))
     np.testing.assert_allclose(distances, expected.min(axis=1))
+
+
+@pytest.mark.parametrize("offset", [0, 1000])
+def test_seeds_reach_every_remote_clump(offset):
+    rng = np.random.default_rng(0)
+    clumps = np.repeat(np.arange(8), [3000, 3000, 3, 3, 3, 3, 3, 3])
+    X = offset + 100 * np.eye(8)[clumps] + 0.01 * rng.normal(size=(len(clumps), 8))
+    assert set((spread_seeds(X, 16) - offset).argmax(axis=1)) == set(range(8))

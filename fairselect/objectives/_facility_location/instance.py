@@ -13,7 +13,7 @@ from fairselect._similarity.distances import DistanceKernel
 from fairselect._similarity.edges import Edges, plan_edges
 from fairselect._similarity.forecast import picks_to_reach
 from fairselect._similarity.kernels import Kernel
-from fairselect._utils.arrays import Array, fixed_sample, ratio, split_by
+from fairselect._utils.arrays import Array, ratio, split_by, weighted_sample
 from fairselect._utils.compiling import compiled, uncounted
 
 _SMALL_PASS = 3e6
@@ -173,14 +173,14 @@ class FacilityInstance(FacilityTruth):
     def estimate(self, rows: Array) -> float:
         """The true value on a fixed sample of the clients, which is as good as all for comparing two selections."""
         clients, total = self.clients, 0.0
-        is_even = np.ptp(self.weights) == 0  # a sample could miss the few clients that hold the weight
-        probes = fixed_sample(len(clients.rows), max(_FEWEST_PROBES, 8 * len(rows)) if is_even else len(clients.rows))
+        probes, weights = weighted_sample(self.weights, max(_FEWEST_PROBES, 8 * len(rows)))
         for turns, stratum in zip(split_by(clients.stratum_of[rows], len(clients.strata)), clients.strata, strict=True):
-            own = probes[slice(*np.searchsorted(probes, [stratum.span.start, stratum.span.stop]))]
+            part = slice(*np.searchsorted(probes, [stratum.span.start, stratum.span.stop]))
+            own = probes[part]
             left = self.unserved[own]
             if len(turns) and len(own):
                 left = np.minimum(left, self.kernel.least_dissimilarities(clients.rows[own], rows[turns]))
-            total -= float(self.weights[own] @ left)
+            total -= float(weights[part] @ left)
         return total
 
     def serve(self, order: Array) -> Served:
@@ -254,15 +254,16 @@ def serve_from_block(block: Array, weights: Array, places: Array, to_best: Array
         dissimilarities, current = block[i], to_best[i]
         for start in range(0, len(dissimilarities), 16):
             if start + 16 <= len(dissimilarities):  # few entries matter, and this test needs no branch for each
-                n_closer = 0
+                bar, is_reached = block.dtype.type(current), np.uint32(0)  # in the block's type, for SIMD
                 for offset in range(16):
-                    n_closer += dissimilarities[np.uint64(start + offset)] < current
-                if not n_closer:
+                    is_reached |= np.uint32(dissimilarities[np.uint64(start + offset)] <= bar)
+                if not is_reached:
                     continue
             for column in range(start, min(start + 16, len(dissimilarities))):
-                if dissimilarities[column] < current:
-                    gains[column] += weights[i] * (current - dissimilarities[column])
-                    current, places[i] = dissimilarities[column], column
+                dissimilarity = dissimilarities[np.uint64(column)]
+                if dissimilarity < current:
+                    gains[column] += weights[i] * (current - dissimilarity)
+                    current, places[i] = dissimilarity, column
         to_best[i] = current
 
 

@@ -22,8 +22,8 @@ from fairselect.objectives._facility_location.instance import FacilityInstance, 
 from fairselect.objectives._facility_location.oracle import FLOAT32_ERROR, FacilityOracle
 from fairselect.objectives._facility_location.relaxation import facility_relaxation
 
-_AMPLE_ROWS_PER_PICK, _FEWEST_ROWS_PER_PICK = 250, 100
-_FEWEST_ROWS, _USUAL_MOST_ROWS = 2**12, 2**20
+_AMPLE_ROWS_PER_PICK, _FEWEST_ROWS_PER_PICK = 250, 70
+_FEWEST_ROWS, _USUAL_MOST_ROWS = 2**12, 700_000
 _FEWEST_IN_A_STRATUM = 256
 _LARGEST_PART = 0.5
 _SEARCH_PASSES = 5
