@@ -116,7 +116,7 @@ def facility_location():
 
 def refine_cost():
     header("Fit", "Seconds, `refine=0`", "Seconds, default", "Rows", "coverage_")
-    (X, y), digits = datasets.fashion_pixels(), load_digits(return_X_y=True)
+    X, digits = datasets.fashion_pixels()[0], load_digits(return_X_y=True)
     for name, selector, data in [
         ("Iris, 15 rows", FairCoverSelector(n_samples=15), load_iris(return_X_y=True)),
         ("Digits, `coverage=0.8`", FairCoverSelector(), digits),
@@ -125,7 +125,6 @@ def refine_cost():
         ("Digits, 100 rows, log-det", FairCoverSelector("log_det", n_samples=100), digits),
         ("Digits, 100 rows, feature-based", FairCoverSelector("feature_based", n_samples=100), digits),
         ("10,000 images, `coverage=0.7`, one group", FairCoverSelector(coverage=0.7), (X[:10_000], None)),
-        ("60,000 images, 600 rows", FairCoverSelector(n_samples=600), (X, y)),
     ]:
         fits = [fit_timed(variant(selector, refine=refine), data[0], y=data[1]) for refine in (0, 1)]
         row(
