@@ -13,7 +13,7 @@ from fairselect._similarity.distances import DistanceKernel
 from fairselect._similarity.kernels import Kernel
 from fairselect._similarity.kmeans import assign_rows, draw_in_proportion, k_means, spread_seeds
 from fairselect._similarity.neighbours import Neighbours, nearest
-from fairselect._utils.arrays import Array, fixed_sample, rank_within, split_by
+from fairselect._utils.arrays import Array, fixed_sample, rank_within, split_by, stable_order
 from fairselect._utils.threads import parallel_map
 
 _PICKS_IN_SIGHT = 4
@@ -110,7 +110,7 @@ def _near_centres(kernel: DistanceKernel, rows: Array, n_centres: int, size: int
         # Every cluster gives its nearest row; beyond that, larger clusters give more.
         turn = rank_within(labels, -distances) / np.sqrt(np.bincount(labels))[labels]
         turn[draw_in_proportion(distances, size // 8 + 1)] = 1e-9  # outliers that the clustering's sample missed
-        return np.argsort(turn, kind="stable")[:size], clusters
+        return stable_order(turn)[:size], clusters
     # Clustering region by region keeps the work linear in the rows.
     clusters = _cluster(kernel, rows, min(_MOST_CENTRES, 4 * n_centres // _MOST_CENTRES))
     regions = list(filter(len, split_by(clusters.labels)))

@@ -74,15 +74,23 @@ def is_memory_mapped(X: Matrix) -> bool:
     return isinstance(X, np.memmap)
 
 
+def stable_order(values: Array) -> Array:
+    """``np.argsort(values, kind="stable")``, which NumPy itself does quickly only for integers of 16 bits."""
+    if values.dtype.kind in "iu" and values.min(initial=0) >= 0 and values.max(initial=0) < 2**16:
+        return np.argsort(values.astype(np.uint16), kind="stable")
+    levels = np.unique(values, return_inverse=True)[1]
+    return np.sort(levels * len(values) + np.arange(len(values))) % len(values)
+
+
 def split_by(codes: Array, n_codes: int = 0) -> list[Array]:
     """The positions that hold each code, ascending."""
-    narrow = codes.astype(np.min_scalar_type(codes.max(initial=0)))  # small integers sort in linear time
-    return np.split(np.argsort(narrow, kind="stable"), np.cumsum(np.bincount(codes, minlength=n_codes))[:-1])
+    return np.split(stable_order(codes), np.cumsum(np.bincount(codes, minlength=n_codes))[:-1])
 
 
 def rank_within(codes: Array, scores: Array) -> Array:
     """Each position's rank among those of its code, 0 for the highest score."""
-    order = np.lexsort((-scores, codes))
+    by_score = stable_order(-scores)
+    order = by_score[stable_order(codes[by_score])]
     ranks = np.empty(len(codes), np.int64)
     ranks[order] = np.arange(len(codes)) - np.searchsorted(codes[order], codes[order])
     return ranks

@@ -16,7 +16,7 @@ from fairselect._similarity.edges import auto_degree
 from fairselect._similarity.mistakes import warn_of_mistakes
 from fairselect._similarity.shortlist import Clusters, central_rows, shortlist_size
 from fairselect._solvers.sampled import Sample
-from fairselect._utils.arrays import Array, split_by
+from fairselect._utils.arrays import Array, split_by, stable_order
 from fairselect._utils.threads import begin_stage, show_progress
 from fairselect.objectives._facility_location.instance import FacilityInstance, FacilityTruth
 from fairselect.objectives._facility_location.oracle import FLOAT32_ERROR, FacilityOracle
@@ -83,7 +83,7 @@ def _draw(
             central, clusters = central_rows(kernel, rows, weights, picks[code], size)
             is_shortlisted[central] = True
             chances = np.where(is_shortlisted | np.isin(rows, initial), 1, _chances(clusters, weights, wanted[code]))
-            drawn = _systematic(chances, np.argsort(clusters.labels, kind="stable"))
+            drawn = _systematic(chances, stable_order(clusters.labels))
         parts.append((rows[drawn], weights[drawn] / chances[drawn], is_shortlisted[drawn]))
         show_progress((code + 1) / len(wanted))
     rows, weights, is_shortlisted = map(np.concatenate, zip(*parts, strict=True))
