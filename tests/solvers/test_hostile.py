@@ -11,6 +11,7 @@ from sklearn.datasets import load_digits
 from sklearn.neighbors import kneighbors_graph
 
 from fairselect import FairCoverSelector, NonmonotoneCoverSelector, QuotaSelector
+from fairselect._core.data import Data
 from fairselect.objectives import FacilityLocation, GraphCut, LogDet
 from tests.reference import plain_formula, subsets
 from tests.solvers.hostile import FEATURE_TRAITS, MATRIX_TRAITS, check, hostile_features, hostile_matrix, look_up
@@ -154,3 +155,17 @@ def test_the_bound_for_many_rows_is_valid_and_tight(monkeypatch, n_samples):
     best = FairCoverSelector(n_samples=n_samples, refine=5).fit(X)
     assert best.value_ <= quick.bound_
     assert n_samples == 1 or quick.gap_ < 0.05
+
+
+@pytest.mark.parametrize("picks", [[5], [5, 6], list(range(0, 900, 9))])
+def test_the_relaxation_misses_no_pair_when_it_thins_them_tile_by_tile(monkeypatch, picks):
+    for name, value in {"_SMALL_PASS": 0, "_TILE_ROWS": 70, "_TILE_COLUMNS": 50, "_BYTES_PER_PAIR": 10**5}.items():
+        monkeypatch.setattr(f"fairselect.objectives._facility_location.relaxation.{name}", value)
+    X = normal(900, 3).round(1)  # with ties
+    relaxation = FacilityLocation()._prepare(Data.ungrouped(X, memory=2**30)).relaxation(np.array(picks))
+    distances = cdist(X, X, "sqeuclidean")
+    earnings = (relaxation.high[:, None] - distances).clip(0).sum(axis=0)
+    assert relaxation.bound(relaxation.high).weights == pytest.approx(earnings, abs=1e-5)
+    # The memory holds eleven pairs for each row.
+    second_pick = np.sort(distances[:, picks])[:, 1] if len(picks) > 1 else np.inf
+    assert relaxation.high == pytest.approx(np.minimum(np.sort(distances)[:, 11], second_pick))

@@ -12,14 +12,18 @@ from fairselect._core.clients import Stratum
 from fairselect._core.oracle import Relaxation
 from fairselect._core.values import ModularBound
 from fairselect._similarity.kernels import Kernel
-from fairselect._utils.arrays import Array, csr_pattern, ratio, split_by
+from fairselect._utils.arrays import Array, csr_pattern, ratio, split_by, stable_order
 from fairselect._utils.compiling import compiled, vectorised
-from fairselect._utils.threads import parallel_map, show_progress
+from fairselect._utils.threads import parallel_map, show_progress, slices
 from fairselect.objectives._facility_location.instance import FacilityInstance, FacilityTruth
 
 _LARGEST_PASS, _SMALL_PASS = 4e11, 2e9
 """Nanoseconds. Beyond a small pass, prices are capped by the second-nearest pick, which spares a sort."""
 _BYTES_PER_PAIR = 10
+_TILE_ROWS, _TILE_COLUMNS = 512, 2048
+"""A tile of dissimilarities stays in the cache."""
+_SURPLUS = 4
+"""Up to this multiple of the pairs to keep are gathered before they are thinned."""
 _PANEL_PAIRS = 2**23
 _LONG_STEP = 0.04
 
@@ -94,7 +98,7 @@ def facility_relaxation(instance: FacilityTruth, selected: Array) -> Relaxation 
         for stratum, turns in zip(clients.strata, by_stratum, strict=True):
             # A price above what a client's nearest few picks' worth of rows would cost it is never useful.
             count = min(most, 64 + 4 * len(stratum.candidates) // max(len(turns), 1))
-            picks = np.searchsorted(stratum.candidates, selected[turns]) if full_pass > _SMALL_PASS else turns[:0]
+            picks = selected[turns] if full_pass > _SMALL_PASS else turns[:0]
             yield from _undercutting_pairs(kernel, stratum, picks, count, high[stratum.span], n_rows)
             show_progress(stratum.span.stop / n_clients)
 
@@ -108,25 +112,49 @@ def _undercutting_pairs(
     clients, candidates, _ = stratum
     if not len(candidates):
         return [sparse.csr_array((len(clients), n_rows), dtype=np.float32)]
+    tiles = [(candidates[part], kernel.take(candidates[part])) for part in slices(len(candidates), _TILE_COLUMNS)]
+    picked = kernel.take(picks) if len(picks) > 1 else None
 
-    def undercutting(part: slice, block: Array) -> Any:
-        if len(picks) > 1:
-            high[part] = np.minimum(high[part], np.partition(block[:, picks], 1, axis=1)[:, 1])
-        elif count < len(candidates):
-            high[part] = np.minimum(high[part], np.partition(block, count, axis=1)[:, count])
-        # Rounded up, so that the comparison keeps the block's type and misses no pair.
-        bars = np.nextafter(high[part].astype(block.dtype), np.inf, dtype=block.dtype)
-        rows, columns = np.divmod(np.flatnonzero(block < bars[:, None]), block.shape[1])
-        values, starts = block[rows, columns], np.searchsorted(rows, np.arange(len(block) + 1))
-        for row in np.flatnonzero(np.diff(starts) > count).tolist():
-            crowd = values[starts[row] : starts[row + 1]]
-            high[part.start + row] = min(high[part.start + row], np.partition(crowd, count)[count])
-        kept = values < high[part][rows]
-        starts = np.searchsorted(rows[kept], np.arange(len(block) + 1)).astype(np.int32)
-        entries = values[kept].astype(np.float32), candidates[columns[kept]].astype(np.int32), starts
-        return sparse.csr_array(entries, (len(block), n_rows))
+    def undercutting(part: slice) -> Any:
+        asking, prices = kernel.take(clients[part]), high[part]
+        if picked is not None:
+            np.minimum(prices, np.partition(kernel.dissimilarity(asking, picked), 1, axis=1)[:, 1], out=prices)
+        found: list[_Pairs] = []
+        for names, tile in tiles:
+            found.append(_pairs_under(prices, kernel.dissimilarity(asking, tile), names))
+            if sum(len(pairs.clients) for pairs in found) > _SURPLUS * count * len(prices):
+                found = [_thinned(found, prices, count)]
+        pairs = _thinned(found, prices, count)
+        starts = np.searchsorted(pairs.clients, np.arange(len(prices) + 1)).astype(np.int32)
+        entries = pairs.dissimilarities.astype(np.float32), pairs.candidates.astype(np.int32), starts
+        return sparse.csr_array(entries, (len(prices), n_rows))
 
-    return kernel.map_blocks(clients, candidates, undercutting)
+    return parallel_map(undercutting, slices(len(clients), _TILE_ROWS))
+
+
+class _Pairs(NamedTuple):
+    clients: Array
+    candidates: Array
+    dissimilarities: Array
+
+
+def _pairs_under(prices: Array, block: Array, candidates: Array) -> _Pairs:
+    # Rounded up, so that the comparison keeps the block's type and misses no pair.
+    bars = np.nextafter(prices.astype(block.dtype), np.inf, dtype=block.dtype)
+    rows, columns = np.divmod(np.flatnonzero(block < bars[:, None]), block.shape[1])
+    return _Pairs(rows, candidates[columns], block[rows, columns])
+
+
+def _thinned(found: list[_Pairs], prices: Array, count: int) -> _Pairs:
+    """In the order of the clients. Where more than ``count`` pairs undercut a price, it is lowered in place."""
+    clients, candidates, values = map(np.concatenate, zip(*found, strict=True))
+    order, sizes = stable_order(clients), np.bincount(clients)
+    stops = np.cumsum(sizes)
+    for client in np.flatnonzero(sizes > count).tolist():
+        crowd = values[order[stops[client] - sizes[client] : stops[client]]]
+        prices[client] = min(prices[client], np.partition(crowd, count)[count])
+    kept = order[(values < prices[clients])[order]]
+    return _Pairs(clients[kept], candidates[kept], values[kept])
 
 
 @vectorised
