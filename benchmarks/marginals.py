@@ -1,6 +1,6 @@
 """Shares on several columns at once, beside an exact solver, a recipe in two steps, and datacarve.
 
-python -m benchmarks.marginals [exact] [census] [large] [tags]
+python -m benchmarks.marginals [exact] [census] [large] [tags] [certified]
 """
 
 import time
@@ -15,7 +15,7 @@ from sklearn.metrics import pairwise_distances_argmin_min
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks import datasets
-from benchmarks.measure import header, row, run_chosen
+from benchmarks.measure import header, row, run_chosen, timed
 from fairselect import FairCoverSelector, QuotaSelector
 from fairselect._constraints.marginal.programs import Program
 from fairselect.objectives import FacilityLocation
@@ -156,6 +156,15 @@ def tags():
         row(f"{size:,} picks", *outside, f"{seconds:.1f}")
 
 
+def certified():
+    X, groups = census_rows()
+    header("50 picks of Adult rows", "seconds", "with certify", "gap_")
+    for n_rows in (300, 3000):
+        fits = [FairCoverSelector(n_samples=50, marginals=True, certify=certify) for certify in (False, True)]
+        seconds = [timed(lambda fit=fit, n=n_rows: fit.fit(X[:n], groups=groups[:n]), repeats=2)[1] for fit in fits]
+        row(f"{n_rows:,}", *(f"{time:.1f}" for time in seconds), f"{fits[1].gap_:.1%}")
+
+
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "No row was selected")
-    run_chosen(__doc__, exact, census, large, tags)
+    run_chosen(__doc__, exact, census, large, tags, certified)
