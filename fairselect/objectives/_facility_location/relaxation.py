@@ -18,7 +18,7 @@ from fairselect._utils.threads import parallel_map, show_progress, slices
 from fairselect.objectives._facility_location.instance import FacilityInstance, FacilityTruth
 
 _LARGEST_PASS, _SMALL_PASS = 4e11, 2e9
-"""Nanoseconds. Beyond a small pass, prices are capped by the second-nearest pick, which spares a sort."""
+"""Nanoseconds. Beyond a small pass, prices are capped by the second-nearest pick, so few pairs need thinning."""
 _BYTES_PER_PAIR = 10
 _TILE_ROWS, _TILE_COLUMNS = 512, 2048
 """A tile of dissimilarities stays in the cache."""
